@@ -1,0 +1,23 @@
+"""Abundance, survival and recruitment series from capture-recapture archives.
+
+The names in `__all__` are the public interface. The modules beneath them may change.
+"""
+
+from typing import TYPE_CHECKING
+
+from crcore.errors import InputError
+
+if TYPE_CHECKING:
+    from crcore.api import Results, check, estimate
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Results", "__version__", "check", "estimate"]
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that a workflow job imports only what it needs.
+    if name in __all__:
+        from importlib import import_module
+
+        return getattr(import_module("crcore.api"), name)
+    raise AttributeError(f"module 'crcore' has no attribute {name!r}")

@@ -1,0 +1,138 @@
+"""Reads a config file, and says on which line it is wrong."""
+
+import glob
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import ValidationError
+
+from crcore.config.model import Analysis, Archive, Fates, Section, Study
+from crcore.errors import InputError, input_error, suggestion
+
+Key = Sequence[str | int]
+S = TypeVar("S", bound=Section)
+SECTIONS: dict[str, type[Section]] = {"studies": Study, "analysis": Analysis, "fates": Fates}
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves every value as text, so that a plot 010 or a code NO is not turned into 8 or false."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f'"{key.value}" is given twice', problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return node
+
+
+@dataclass(frozen=True)
+class Config:
+    """An archive, and the file that it was read from."""
+
+    path: Path
+    archive: Archive
+    tree: yaml.Node
+
+    def files(self, index: int) -> dict[str, dict[str, Path]]:
+        """For `files`, `effort` and `traps` of a study: each file by the name that results give it."""
+        study, folder = self.archive.studies[index], self.path.parent
+        found: dict[str, dict[str, Path]] = {}
+        taken = set()
+        for key in ("traps", "effort", "files"):
+            found[key] = {}
+            for pattern in getattr(study, key):
+                wanted = os.path.expanduser(pattern)
+                names = [wanted] if (folder / wanted).is_file() else glob.glob(wanted, root_dir=folder, recursive=True)
+                names = sorted(name for name in names if (folder / name).is_file())
+                if not names:
+                    line = _line(self.tree, ("studies", index, key))
+                    cause = f'no file matches "{pattern}". Paths are relative to the config file.'
+                    raise input_error(self.path, line, cause)
+                for name in names:
+                    if (path := (folder / name).resolve()) not in taken:
+                        taken.add(path)
+                        found[key][name] = path
+        if not found["files"]:
+            cause = "every one of these files is also named as an effort or traps table."
+            raise input_error(self.path, _line(self.tree, ("studies", index, "files")), cause)
+        return found
+
+
+def load(path: Path) -> Config:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise input_error(path, None, f"cannot be read ({error.strerror}).") from None
+    try:
+        loader = _TextLoader(raw)
+        tree = loader.get_single_node()
+        given = tree and loader.construct_document(tree)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else None
+        opened = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
+        raise input_error(path, line, f"not valid YAML: {error.problem}{opened}.") from None
+    except yaml.reader.ReaderError as error:
+        line = raw.count(b"\n", 0, error.position) + 1
+        raise input_error(path, line, "not UTF-8 text. Save the config as UTF-8.") from None
+    if tree is None or not isinstance(given, dict):
+        raise input_error(path, 1, 'not a config: it needs a "studies:" key with a list of studies.')
+    return Config(path, validate(Archive, given, path, tree), tree)
+
+
+def validate(section: type[S], given: Mapping[str, Any], source: object, tree: yaml.Node | None = None) -> S:
+    """Checks settings, and reports all that is wrong with them."""
+    try:
+        return section.model_validate(given)
+    except ValidationError as failure:
+        problems: dict[int | str, InputError] = {}
+        for error in sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden"):
+            line = _line(tree, error["loc"]) if tree else None
+            problems.setdefault(line or str(error["loc"]), input_error(source, line, _cause(section, error)))
+        raise InputError("\n".join(map(str, problems.values()))) from None
+
+
+def _cause(root: type[Section], error: Mapping[str, Any]) -> str:
+    keys = [part for part in error["loc"] if isinstance(part, str) and "[" not in part]
+    key = ".".join(keys[1:] if keys[1:] and keys[0] == "studies" else keys)
+    if error["type"] == "extra_forbidden":
+        section = SECTIONS.get(keys[-2], root) if keys[1:] else root
+        for home, other in (("a study", Study), ("analysis", Analysis), ("the top level", Archive)):
+            if keys[-1] in other.model_fields:
+                return f'the key "{keys[-1]}" belongs under {home}.'
+        return f'unknown key "{keys[-1]}". {suggestion(keys[-1], section.model_fields)}'
+    if error["type"] == "missing":
+        return f'the key "{key}" is required.'
+    if keys[:1] == ["units_per_job"]:
+        return "units_per_job: give auto, or a whole number from 1 up."
+    if error["type"] in ("model_type", "dict_type"):
+        return f'{key}: expected "key: value" pairs.'
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if isinstance(error["input"], str):
+        message += f', not "{error["input"]}"'
+    return f"{key + ': ' if key else ''}{message}{'' if message.endswith('?') else '.'}"
+
+
+def _line(node: yaml.Node, key: Key) -> int:
+    """The line of the deepest part of `key` that the file has."""
+    line = node.start_mark.line
+    for part in key:
+        if isinstance(node, yaml.MappingNode):
+            for name, value in node.value:
+                if name.value == part:
+                    line, node = name.start_mark.line, value
+                    break
+        elif isinstance(node, yaml.SequenceNode) and isinstance(part, int) and part < len(node.value):
+            node = node.value[part]
+            line = node.start_mark.line
+    return int(line) + 1

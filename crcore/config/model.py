@@ -1,0 +1,196 @@
+"""The keys of a config file. config/README.md describes each."""
+
+import calendar
+import re
+from datetime import date
+from difflib import get_close_matches
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from crcore.years import Years
+
+MAX_OCCASIONS = 1000
+FIRST_YEAR, LAST_YEAR = 1700, 2200
+KNOWN_COLUMNS = (
+    *("animal", "date", "year", "period", "occasion", "site", "plot", "species", "trap", "x", "y"),
+    *("fate", "new_tag", "sex", "age", "state", "weight", "effort"),
+)
+
+
+def column_name(header: str) -> str:
+    """The form in which column names are matched and stored.
+
+    >>> column_name(" Tag No. ")
+    'tag_no'
+    """
+    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _text(value: object) -> object:
+    return str(value).strip() if isinstance(value, str | int | float | date) else value
+
+
+def _unique(values: list[str]) -> list[str]:
+    if twice := [value for i, value in enumerate(values) if value in values[:i]]:
+        raise ValueError(f'"{twice[0]}" is listed twice')
+    return values
+
+
+def _day_of_year(value: str) -> str:
+    months = {
+        name.casefold(): i for names in (calendar.month_name, calendar.month_abbr) for i, name in enumerate(names)
+    }
+    month, _, day = value.partition("-")
+    try:
+        return f"{date(2001, months.get(month.casefold()) or int(month), int(day or 1)):%m-%d}"
+    except (ValueError, OverflowError):
+        raise ValueError('give a month, such as 7, or a month and day, such as "07-01"') from None
+
+
+T = TypeVar("T")
+Many = Annotated[list[T], BeforeValidator(_listed)]
+Text = Annotated[str, BeforeValidator(_text)]
+Name = Annotated[Text, Field(min_length=1)]
+Column = Annotated[Name, AfterValidator(column_name)]
+Values = Annotated[Many[Text], Field(min_length=1)]
+DayOfYear = Annotated[Text, AfterValidator(_day_of_year)]
+Days = Annotated[int, Field(ge=0)]
+ClosedModel = Literal["m0", "mh", "mb", "mbh", "mt", "mth", "mtb", "mtbh"]
+ClosedMethod = Literal[
+    "auto", "chapman", "schnabel", "m0", "mt", "mb", "removal", "jackknife", "jackknife_1978", "chao"
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_default(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
+        return given
+
+
+class Analysis(Section):
+    exclude_models: Many[ClosedModel] = []
+    closed_estimator: ClosedMethod = "auto"
+    abundance_series: Literal["auto", "robust_adhoc", "jolly_seber", "mnka"] = "auto"
+
+    @field_validator("exclude_models")
+    @classmethod
+    def _one_model_left(cls, models: list[str]) -> list[str]:
+        if {"m0", "mh", "mb", "mbh", "mt"} <= set(models):
+            raise ValueError("leave at least one of m0, mh, mb, mbh and mt, the models that have an estimator")
+        return models
+
+
+class Fates(Section):
+    dead: Many[Name] = ["dead"]
+    removed: Many[Name] = ["removed"]
+    escaped: Many[Name] = ["escaped"]
+
+    @model_validator(mode="after")
+    def _one_meaning_a_code(self) -> Self:
+        given = [{code.casefold() for code in getattr(self, fate)} for fate in sorted(self.model_fields_set)]
+        _unique([code for codes in given for code in codes])
+        return self
+
+    def meanings(self) -> dict[str, str]:
+        """Each code, in lower case, with its fate. A code that was given wins over a default."""
+        fates = sorted(Fates.model_fields, key=self.model_fields_set.__contains__)
+        return {code.casefold(): fate for fate in fates for code in getattr(self, fate)}
+
+
+class Study(Section):
+    name: Name
+    files: Annotated[Many[Name], Field(min_length=1)]
+    format: Literal["table", "neon", "portal", "inp"] = "table"
+    columns: dict[Column, Name] = {}
+    sheet: Name | None = None
+    date_format: Name | None = None
+    split_by: Annotated[Many[Column], AfterValidator(_unique)] = []
+    where: dict[Column, Values] = {}
+    fates: Fates = Fates()
+    effort: Many[Name] = []
+    traps: Many[Name] = []
+    untagged: Many[Text] = []
+    tag_scope: Many[Column] | None = None
+    max_absence_days: Days | None = None
+    max_gap_days: Days = 5
+    year_starts: DayOfYear = "01-01"
+    occasions_per_period: Many[Annotated[int, Field(ge=1, le=MAX_OCCASIONS)]] = []
+    period_dates: Many[Annotated[date, Field(ge=date(FIRST_YEAR, 1, 1), le=date(LAST_YEAR, 1, 1))]] = []
+    first_year: Annotated[int, Field(ge=1, le=LAST_YEAR)] | None = None
+    groups: dict[Column, Annotated[Values, AfterValidator(_unique)]] = {}
+    analysis: Analysis = Analysis()
+
+    @property
+    def years(self) -> Years:
+        return Years(*map(int, self.year_starts.split("-")))
+
+    @field_validator("columns")
+    @classmethod
+    def _no_misspelt_column(cls, columns: dict[str, str]) -> dict[str, str]:
+        for ours in columns:
+            if ours not in KNOWN_COLUMNS and (near := get_close_matches(ours, KNOWN_COLUMNS, 1, 0.82)):
+                raise ValueError(f'"{ours}" is not one of our column names. Did you mean "{near[0]}"?')
+        return columns
+
+    @field_validator("period_dates")
+    @classmethod
+    def _dates_rise(cls, dates: list[date]) -> list[date]:
+        if any(later <= earlier for earlier, later in pairwise(dates)):
+            raise ValueError("each date must be later than the one before")
+        return dates
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.period_dates and self.first_year:
+            raise ValueError("give period_dates or first_year, not both")
+        if self.format != "inp" and (self.occasions_per_period or self.groups):
+            raise ValueError("occasions_per_period and groups are for capture histories (format: inp)")
+        if self.format == "inp" and (self.effort or self.columns):
+            raise ValueError("capture histories take no effort table and no columns")
+        if taken := set(self.groups) & {"animal", "date", "year", "period", "occasion", "fate", "new_tag"}:
+            raise ValueError(f'a group cannot be named "{min(taken)}"')
+        return self
+
+
+class Archive(Section):
+    title: Text = ""
+    studies: Annotated[list[Study], Field(min_length=1)]
+    regions: dict[Name, dict[Column, Values]] = {}
+    analysis: Analysis = Analysis()
+    max_gap_days: Days = 5
+    year_starts: DayOfYear = "01-01"
+    units_per_job: Annotated[int, Field(ge=1)] | Literal["auto"] = "auto"
+
+    @field_validator("studies")
+    @classmethod
+    def _names_differ(cls, studies: list[Study]) -> list[Study]:
+        _unique([study.name for study in studies])
+        return studies
+
+    def resolved(self) -> list[Study]:
+        """The studies, each with the archive's settings wherever it has none of its own."""
+        studies = []
+        for study in self.studies:
+            shared = {key: getattr(self, key) for key in {"max_gap_days", "year_starts"} - study.model_fields_set}
+            analysis = self.analysis.model_copy(update=study.analysis.model_dump(exclude_unset=True))
+            studies.append(study.model_copy(update={**shared, "analysis": analysis}))
+        return studies

@@ -1,0 +1,25 @@
+"""The error that a user can mend: a wrong config or an unreadable file."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad config or input. The message says where, what, and what to do."""
+
+
+def input_error(file: object, line: int | None, cause: str) -> InputError:
+    """An error that opens with its place.
+
+    >>> str(input_error("captures.csv", 7, "no tag."))
+    'captures.csv, line 7: no tag.'
+    """
+    return InputError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known name as a question, or else all of them."""
+    names = list(known)
+    if near := get_close_matches(word, names, n=1):
+        return f'Did you mean "{near[0]}"?'
+    return f"Choose from: {', '.join(name[:40] for name in names[:60])}."

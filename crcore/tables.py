@@ -1,0 +1,106 @@
+"""The columns of the result tables, and how tables are stored."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+FORMAT_VERSION = "1"
+VERSION_KEY = "crcore_format_version"
+
+Row = dict[str, Any]
+TEXT, COUNT, REAL, DATE = pa.string(), pa.int64(), pa.float64(), pa.date32()
+
+_PERIOD = {"study": TEXT, "population": TEXT, "period": TEXT}
+_NUMBER = {"estimate": REAL, "se": REAL, "lower": REAL, "upper": REAL, "status": TEXT, "reason": TEXT}
+_COLUMNS = {
+    "inputs": {
+        **{"study": TEXT, "file": TEXT, "role": TEXT, "sha256": TEXT},
+        **{"rows": COUNT, "used": COUNT, "excluded": COUNT},
+    },
+    "record_issues": {
+        **{"study": TEXT, "file": TEXT, "line": COUNT, "animal": TEXT},
+        **{"code": TEXT, "action": TEXT, "message": TEXT},
+    },
+    "periods": {
+        **_PERIOD,
+        **{
+            "year": COUNT,
+            "start": DATE,
+            "end": DATE,
+            "occasions": COUNT,
+            "animals": COUNT,
+            "captures": COUNT,
+        },
+        **{"number": COUNT, "untagged": COUNT, "marked": COUNT, "released": COUNT},
+        **{"recaught": COUNT, "missed": COUNT},
+    },
+    "tests": {
+        **_PERIOD,
+        **{"test": TEXT, "statistic": REAL, "df": COUNT, "p_value": REAL, "status": TEXT, "reason": TEXT},
+    },
+    "models": {
+        **_PERIOD,
+        **{"method": TEXT, "model": TEXT, "parameters": COUNT, "loglik": REAL, "aicc": REAL},
+        **{"weight": REAL, "score": REAL, "selected": pa.bool_()},
+    },
+    "estimates": {
+        **_PERIOD,
+        **{"year": COUNT, "quantity": TEXT, "method": TEXT, "model": TEXT, "group": TEXT},
+        **_NUMBER,
+        **{"uncapped": REAL, "end_period": TEXT, "days": COUNT},
+    },
+    "timeseries": {
+        **{"study": TEXT, "population": TEXT, "year": COUNT, "quantity": TEXT, "method": TEXT},
+        **_NUMBER,
+        **{"uncapped": REAL, "model": TEXT},
+    },
+}
+SCHEMAS = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
+
+
+def from_rows(schema: pa.Schema, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+    """A table of `rows`. A missing column, or NaN, is null."""
+    listed = list(rows)
+    columns = [pa.array([row.get(field.name) for row in listed], field.type, from_pandas=True) for field in schema]
+    return pa.table(columns, schema=schema)
+
+
+def assemble(parts: Iterable[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
+    """Joins the parts of each result table, in an order that does not depend on how the work was divided."""
+    pieces: dict[str, list[pa.Table]] = {name: [schema.empty_table()] for name, schema in SCHEMAS.items()}
+    for part in parts:
+        for name in part.keys() & pieces.keys():
+            pieces[name].append(part[name].select(SCHEMAS[name].names).cast(SCHEMAS[name]))
+    tables = {name: pa.concat_tables(listed) for name, listed in pieces.items()}
+    periods = zip(*(tables["periods"][key].to_pylist() for key in _PERIOD), strict=True)
+    position = {period: i for i, period in enumerate(periods)}
+    for name in ("tests", "models", "estimates"):
+        keys = zip(*(tables[name][key].to_pylist() for key in _PERIOD), strict=True)
+        tables[name] = tables[name].take(np.argsort([position[key] for key in keys], kind="stable"))
+    return tables
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{path.name}.partial")
+    partial.unlink(missing_ok=True)
+    yield partial
+    os.replace(partial, path)
+
+
+def write(table: pa.Table, path: Path) -> None:
+    with replacing(path) as partial:
+        pq.write_table(table.replace_schema_metadata({VERSION_KEY: FORMAT_VERSION}), partial, compression="zstd")
+
+
+def read(path: Path) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read()
