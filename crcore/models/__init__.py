@@ -1,0 +1,1 @@
+"""The estimators: counts in, estimates out, with no files, config or workflow."""

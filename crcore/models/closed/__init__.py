@@ -1,0 +1,1 @@
+"""Models for one period, within which the population is closed."""

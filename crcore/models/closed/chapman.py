@@ -1,0 +1,34 @@
+"""The two-sample estimator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from crcore.models import intervals
+from crcore.models.closed.likelihood import NO_RECAPTURE, Likelihood
+from crcore.models.estimate import Estimate
+from crcore.models.statistics import PeriodStatistics
+
+
+def two_samples(marked: int, caught: int, recaptured: int) -> Estimate:
+    """Abundance from two samples (Chapman 1951; variance from Seber 1970).
+
+    >>> two_samples(marked=87, caught=14, recaptured=7).value
+    164.0
+    """
+    if recaptured == 0:
+        return Estimate.not_estimable(f"{NO_RECAPTURE} in the second half of the period")
+    n1, n2, m2 = marked, caught, recaptured
+    size = (n1 + 1) * (n2 + 1) / (m2 + 1) - 1
+    variance = (n1 + 1) * (n2 + 1) * (n1 - m2) * (n2 - m2) / ((m2 + 1) ** 2 * (m2 + 2))
+    model = Likelihood(n1 + n2 - m2, np.array([n1, n2]), np.array([1, 1]), np.array([0, 0]))
+    return intervals.abundance(size, variance, model.seen, lambda: model.upper_limit(model.maximum()))
+
+
+def chapman(period: PeriodStatistics) -> Estimate:
+    """The first half of the occasions against the second. Animals lost in the first half are added back."""
+    half, both = period.t // 2, period.in_both_halves
+    lost = int(period.gone[half])
+    size = two_samples(int(period.M[half]) - lost, int(period.u[half:].sum()) + both, both)
+    shifted = {name: getattr(size, name) + lost for name in ("value", "lower", "upper", "uncapped")}
+    return replace(size, **shifted)

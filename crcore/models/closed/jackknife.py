@@ -1,0 +1,96 @@
+"""The jackknife estimators for model Mh (Burnham and Overton 1978).
+
+Each order is a weighted sum of the capture frequencies. Orders are tested in turn, each against the next,
+and the estimate is interpolated between the last that differs from its successor and the first that does not.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+from math import comb, factorial, inf
+
+import numpy as np
+from scipy.special import chdtrc
+
+from crcore.models import intervals
+from crcore.models.closed.likelihood import NO_RECAPTURE
+from crcore.models.closed.m0 import m0_ceiling
+from crcore.models.estimate import Estimate
+from crcore.models.statistics import Counts, Floats, PeriodStatistics
+
+HIGHEST_ORDER = 5
+CRITICAL = 3.84
+
+
+@cache
+def coefficients(t: int, k: int) -> Floats:
+    """The weights of f_1 to f_t in order k, from equations 4 and 5. Order 0 counts the animals caught.
+
+    >>> coefficients(t=5, k=1).tolist()
+    [1.8, 1.0, 1.0, 1.0, 1.0]
+    """
+    weights = [Fraction(1)] * t
+    for i in range(1, k + 1):
+        term = Fraction((-1) ** i * comb(k, i) * (t - i) ** k, factorial(k) * comb(t, i))
+        for r in range(1, i + 1):
+            weights[r - 1] -= term * comb(t - r, i - r)
+    return np.array(weights, dtype=float)
+
+
+def size_and_variance(weights: Floats, f: Counts) -> tuple[float, float]:
+    """Equation 7."""
+    size = float(weights @ f)
+    return size, float(weights**2 @ f) - size
+
+
+def difference(f: Counts, k: int) -> float:
+    """Chi-square, on 1 degree of freedom, for the difference between orders k and k + 1."""
+    change, seen = coefficients(len(f), k + 1) - coefficients(len(f), k), int(f.sum())
+    gap = float(change @ f)
+    variance = seen / max(seen - 1, 1) * (float(change**2 @ f) - gap**2 / seen)
+    if abs(gap) < 1e-12:
+        return 0.0
+    return gap**2 / variance if variance > 1e-12 else inf
+
+
+def jackknife(period: PeriodStatistics) -> Estimate:
+    """As in program CAPTURE, which interpolates on the chi-square statistics."""
+
+    def share(before: float, after: float, m: int) -> float:
+        return (before - CRITICAL) / (before - after) if CRITICAL < before < inf else 1.0
+
+    return _interpolated(period, share)
+
+
+def jackknife_1978(period: PeriodStatistics) -> Estimate:
+    """As in section 4.3 of the paper, which interpolates on the p-values and never goes below order 1."""
+
+    def share(before: float, after: float, m: int) -> float:
+        low, high = chdtrc(1, [before, after])
+        return float(np.clip((0.05 - low) / (high - low), 0, 1)) if m > 1 else 1.0
+
+    return _interpolated(period, share)
+
+
+def _interpolated(period: PeriodStatistics, share: Callable[[float, float, int], float]) -> Estimate:
+    """Animals lost before the last occasion are left out, then added back."""
+    f, t = period.complete.f, period.t
+    if not period.complete.recaptures:
+        return Estimate.not_estimable(NO_RECAPTURE)
+    highest = min(HIGHEST_ORDER, t - 1)
+    m = next((k for k in range(1, min(HIGHEST_ORDER, t)) if difference(f, k) < CRITICAL), None)
+    if m is None:
+        weights = coefficients(t, highest)
+    else:
+        c = share(difference(f, m - 1), difference(f, m), m)
+        weights = c * coefficients(t, m) + (1 - c) * coefficients(t, m - 1)
+    doubts = []
+    size, variance = size_and_variance(weights, f)
+    if size < f.sum() - 1e-9 or variance < -1e-9:
+        size, variance = size_and_variance(coefficients(t, 1), f)
+        doubts.append("the chosen jackknife order fell below the number caught, so the first order is given")
+    elif m is None and highest > 1:
+        doubts.append("the jackknife orders keep rising, so abundance is probably higher")
+    lost = period.animals - period.complete.animals
+    estimate = intervals.abundance(size + lost, variance, period.animals, lambda: m0_ceiling(period))
+    return estimate.with_doubt(*doubts)

@@ -1,0 +1,25 @@
+"""Model Mb: capture probability changes once an animal is caught (Zippin 1956; Otis et al. 1978, Appendix D)."""
+
+from crcore.models import intervals
+from crcore.models.closed import removal
+from crcore.models.estimate import Estimate
+from crcore.models.statistics import PeriodStatistics
+
+
+def mb(period: PeriodStatistics) -> Estimate:
+    fit = removal.step(period.u, k=1)
+    return fit.estimate if fit else Estimate.not_estimable(removal.NO_DECLINE)
+
+
+def probability_variance(p: float, size: float, t: int) -> float:
+    """The variance of the probability of first capture (Otis et al. 1978, Appendix K, test 2)."""
+    q = 1 - p
+    if q <= 0:
+        return 0.0
+    return (p * q) ** 2 * (1 - q**t) / (size * (q * (1 - q**t) ** 2 - (p * t) ** 2 * q**t))
+
+
+def mb_probability(period: PeriodStatistics, size: Estimate) -> Estimate:
+    """The chance that an unmarked animal is caught on one occasion."""
+    p = period.animals / (period.t * size.value - int(period.M.sum()))
+    return intervals.proportion(p, probability_variance(p, size.value, period.t))

@@ -1,0 +1,78 @@
+"""The generalized removal estimator for model Mbh (Otis et al. 1978, Appendix H).
+
+Step k gives each of the first k - 1 occasions its own probability of first capture, and the rest one in
+common. Only first captures count, so neither trap response nor losses on capture affect it.
+"""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy.special import chdtrc
+
+from crcore.models.closed.likelihood import Likelihood
+from crcore.models.estimate import Estimate
+from crcore.models.statistics import Counts, Floats, PeriodStatistics
+
+NO_DECLINE = "the catch of new animals does not decline (the removal failure criterion)"
+SUFFICIENT_FIT = 0.20
+
+
+@dataclass(frozen=True)
+class Step:
+    k: int
+    size: float
+    p: float
+    """The probability of first capture from occasion k on."""
+    expected: Floats
+    """The new animals expected on each occasion."""
+    estimate: Estimate
+
+
+def step(u: Counts, k: int) -> Step | None:
+    """The fit of step k, or None where it fails the criterion of Seber and Whale (1970)."""
+    t = len(u)
+    if (t + k - 2 * np.arange(k, t + 1)) @ u[k - 1 :] <= 0:
+        return None
+    groups = np.arange(k)
+    occasions = np.add.reduceat(np.ones_like(u), groups)
+    marked = np.add.reduceat(np.cumsum(u) - u, groups)
+    model = Likelihood(int(u.sum()), np.add.reduceat(u, groups), occasions, marked)
+    size = model.maximum()
+    if size == inf:
+        return None
+    p = np.repeat(model.probabilities(size), occasions)
+    unmarked = size * np.cumprod(np.concatenate([[1.0], 1 - p[:-1]]))
+    estimate = model.estimate(size, np.add.reduceat(unmarked, groups))
+    return Step(k, size, float(p[-1]), unmarked * p, estimate)
+
+
+def goodness_of_fit(u: Counts, fit: Step) -> float:
+    """The p-value of a step: chi-square on its first captures and on the animals never caught."""
+    observed = np.append(u, fit.size - u.sum())
+    expected = np.append(fit.expected, fit.size - fit.expected.sum())
+    possible = expected > 1e-12
+    statistic = ((observed - expected)[possible] ** 2 / expected[possible]).sum()
+    return float(chdtrc(len(u) - fit.k - 1, statistic))
+
+
+def chosen_step(u: Counts) -> Step | None:
+    """The first step that fits at the 20% level, or else the one that fits best."""
+    poor = []
+    for k in range(1, len(u) - 1):
+        if fit := step(u, k):
+            if goodness_of_fit(u, fit) >= SUFFICIENT_FIT:
+                return fit
+            poor.append(fit)
+    return max(poor, key=lambda fit: goodness_of_fit(u, fit), default=None)
+
+
+def removal(period: PeriodStatistics) -> Estimate:
+    if period.t < 3:
+        return Estimate.not_estimable("needs at least 3 occasions")
+    fit = chosen_step(period.u)
+    if fit is None:
+        return Estimate.not_estimable(NO_DECLINE)
+    if goodness_of_fit(period.u, fit) < 0.05:
+        return fit.estimate.with_doubt("no removal model fits the first captures")
+    return fit.estimate

@@ -1,0 +1,28 @@
+"""Schnabel's (1938) approximation to model Mt."""
+
+from dataclasses import replace
+
+from scipy.special import gammaincinv
+
+from crcore.models import intervals
+from crcore.models.closed.likelihood import NO_RECAPTURE
+from crcore.models.closed.m0 import m0_ceiling
+from crcore.models.estimate import Estimate
+from crcore.models.statistics import PeriodStatistics
+
+
+def schnabel(period: PeriodStatistics) -> Estimate:
+    """N = sum(n M) / sum(m), with the recaptures taken as Poisson for the variance and the interval.
+
+    M counts only the marked animals still present, and the mean number already lost is added back.
+    """
+    m, seen = period.recaptures, period.animals
+    if not m:
+        return Estimate.not_estimable(NO_RECAPTURE)
+    weights = period.n * (period.M - period.gone).astype(float)
+    total = float(weights.sum())
+    lost = float(weights @ period.gone) / total
+    size = intervals.abundance(total / m + lost, total**2 / m**3, seen, lambda: m0_ceiling(period))
+    lower = total / float(gammaincinv(m + 1, 0.975)) + lost
+    upper = total / float(gammaincinv(m, 0.025)) + lost
+    return replace(size, lower=max(lower, seen), upper=upper if upper > size.value else size.upper)

@@ -1,0 +1,134 @@
+"""Everything that is estimated within one period, and the register of the estimators."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+
+from crcore.models.closed.assumptions import FEW_ANIMALS, Outcome, check_assumptions
+from crcore.models.closed.chao import chao
+from crcore.models.closed.chapman import chapman
+from crcore.models.closed.jackknife import jackknife, jackknife_1978
+from crcore.models.closed.m0 import m0, m0_probability
+from crcore.models.closed.mb import mb, mb_probability
+from crcore.models.closed.mt import mt
+from crcore.models.closed.removal import removal
+from crcore.models.closed.schnabel import schnabel
+from crcore.models.closed.selection import MODELS, criteria
+from crcore.models.estimate import Estimate
+from crcore.models.statistics import PeriodStatistics
+
+FEW_RECAPTURES = 5
+ENOUGH_OCCASIONS = 5
+ONE_OCCASION = Estimate.not_estimable("the period has one occasion, and closed models need at least 2")
+
+
+@dataclass(frozen=True)
+class Estimator:
+    abundance: Callable[[PeriodStatistics], Estimate]
+    model: str
+    probability: Callable[[PeriodStatistics, Estimate], Estimate] | None = None
+
+
+ESTIMATORS = {
+    "chapman": Estimator(chapman, "mt"),
+    "schnabel": Estimator(schnabel, "mt"),
+    "m0": Estimator(m0, "m0", m0_probability),
+    "mt": Estimator(mt, "mt"),
+    "mb": Estimator(mb, "mb", mb_probability),
+    "removal": Estimator(removal, "mbh"),
+    "jackknife": Estimator(jackknife, "mh"),
+    "jackknife_1978": Estimator(jackknife_1978, "mh"),
+    "chao": Estimator(chao, "mh"),
+}
+
+# The estimator of each model that has one (Otis et al. 1978, Table 12), in the order that breaks ties.
+CLASSIC = {"mt": "mt", "m0": "m0", "mh": "jackknife", "mb": "mb", "mbh": "removal"}
+
+# The tests whose rejection puts a model's abundance in doubt. The removal estimator tests its own fit.
+CONTRADICTED_BY = {"m0": ("1", "2", "3"), "mt": ("1", "2", "6"), "mb": ("5a",), "mh": ("4", "7"), "mbh": ()}
+FINDINGS = {
+    "1": "animals differ in capture probability (test 1)",
+    "2": "capture changes the chance of being caught again (test 2)",
+    "3": "capture probability varies by occasion (test 3)",
+    "4": "the catch is too uneven over occasions for model mh (test 4)",
+    "5a": "the probability of first capture is not constant (test 5a)",
+    "6": "model mt does not fit (test 6)",
+    "7": "capture changes the chance of being caught again (test 7)",
+    "closure": "the population may not have been closed (closure test)",
+}
+
+
+@dataclass(frozen=True)
+class PeriodFit:
+    tests: Mapping[str, Outcome]
+    abundance: Mapping[str, Estimate]
+    """By method."""
+    probability: Mapping[str, Estimate]
+    scores: Mapping[str, float]
+    """By model; empty where the data allow no selection."""
+    selected: str | None
+    """The best model that was not ruled out."""
+    used: str | None
+    """The model whose estimator gave `capture`."""
+    capture: Estimate
+
+
+def fit_period(period: PeriodStatistics, excluded: Collection[str] = ()) -> PeriodFit:
+    """Tests, estimates and selects. `excluded` names the models that biology rules out."""
+    if period.t < 2:
+        return PeriodFit({}, {}, {}, {}, None, None, ONE_OCCASION)
+    tests = check_assumptions(period)
+    abundance, probability = {}, {}
+    for method, estimator in ESTIMATORS.items():
+        size = estimator.abundance(period) if period.animals else Estimate.not_estimable("no animal was caught")
+        size = abundance[method] = size.with_doubt(*_doubts(period, estimator.model, tests))
+        if estimator.probability:
+            found = estimator.probability(period, size) if size.estimable else size
+            probability[method] = found.with_doubt(*size.doubts)
+    scores = criteria(tests) if period.t > 2 else {}
+    selected = max((m for m in MODELS if m in scores and m not in excluded), key=scores.__getitem__, default=None)
+    usable = [model for model in ranked(scores, excluded) if abundance[CLASSIC[model]].estimable]
+    if not usable:
+        capture = abundance[CLASSIC[ranked(scores, excluded)[0]]]
+        return PeriodFit(tests, abundance, probability, scores, selected, None, capture)
+    used = usable[0]
+    capture = abundance[CLASSIC[used]].with_caution(*_selection_cautions(period, scores, selected, used))
+    return PeriodFit(tests, abundance, probability, scores, selected, used, capture)
+
+
+def ranked(scores: Mapping[str, float], excluded: Collection[str]) -> list[str]:
+    """The allowed models that have an estimator, best first.
+
+    With no scores there is no evidence of trap response or heterogeneity, so the estimators for those are
+    offered only if both simpler models are ruled out.
+    """
+    allowed = [model for model in CLASSIC if model not in excluded]
+    if scores:
+        return sorted(allowed, key=lambda model: -scores[model])
+    return [model for model in allowed if model in ("mt", "m0")] or allowed
+
+
+def _doubts(period: PeriodStatistics, model: str, tests: Mapping[str, Outcome]) -> list[str]:
+    doubts = [FINDINGS[name] for name in (*CONTRADICTED_BY[model], "closure") if tests[name].rejected]
+    if period.animals < FEW_ANIMALS:
+        doubts.append(f"fewer than {FEW_ANIMALS} animals were caught")
+    elif period.recaptures < FEW_RECAPTURES and model not in ("mb", "mbh"):
+        doubts.append(f"there were fewer than {FEW_RECAPTURES} recaptures")
+    if model == "mh" and period.t < ENOUGH_OCCASIONS:
+        doubts.append(f"this estimator is biased with fewer than {ENOUGH_OCCASIONS} occasions")
+    if model in ("mb", "mbh") and not tests["5a"].made:
+        doubts.append("the first captures are too few to check that their probability is constant")
+    return doubts
+
+
+def _selection_cautions(
+    period: PeriodStatistics, scores: Mapping[str, float], selected: str | None, used: str
+) -> list[str]:
+    if not scores:
+        return [f"the data are too few to select a model, so {used} is assumed"]
+    cautions = []
+    if used != selected:
+        lack = "gives no estimate here" if selected in CLASSIC else "has no classic estimator"
+        cautions.append(f"the selected model {selected} {lack}, so {used} (score {scores[used]:.2f}) stands in")
+    if period.t < ENOUGH_OCCASIONS:
+        cautions.append(f"model selection is weak with fewer than {ENOUGH_OCCASIONS} occasions")
+    return cautions

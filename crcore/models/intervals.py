@@ -1,0 +1,83 @@
+"""Turns a value and its error into an estimate whose 95% interval respects the quantity's range."""
+
+from collections.abc import Callable
+from math import exp, log1p, sqrt
+
+from crcore.models.estimate import Errors, Estimate, combine, standard_error
+
+Z = 1.959963984540054
+HIGH_CV = 0.5
+NEGLIGIBLE = 1e-9
+
+
+def abundance(size: float, variance: float, seen: float, ceiling: Callable[[], float]) -> Estimate:
+    """Abundance, with a log-normal interval on the animals never seen (Chao 1987, equation 12).
+
+    That interval collapses as the estimate nears the number seen. When less than one animal is thought
+    to have been missed, the upper limit is therefore at least `ceiling()`.
+
+    >>> rabbits = abundance(133.78, 576.8, seen=76, ceiling=lambda: 0)
+    >>> round(rabbits.lower), round(rabbits.upper)
+    (102, 202)
+    """
+    value, se = float(max(size, seen)), sqrt(max(variance, 0))
+    missed = value - seen
+    lower = upper = value
+    if missed > NEGLIGIBLE:
+        factor = exp(Z * sqrt(log1p((se / missed) ** 2)))
+        lower, upper = seen + missed / factor, seen + missed * factor
+    if lower < seen + 0.5:  # animals come whole: a limit that rounds to the catch includes it
+        lower = float(seen)
+    if missed < 1 or se < NEGLIGIBLE:
+        upper = max(upper, ceiling())
+    cautions = _precision(value, se)
+    if missed <= NEGLIGIBLE:
+        cautions = ("at its lower bound, the number of animals caught",)
+    return Estimate(value, se, lower, upper, float(size), cautions)
+
+
+def proportion(share: float, variance: float) -> Estimate:
+    """A probability that cannot be estimated above 1, with a logit-normal interval."""
+    if not NEGLIGIBLE < share < 1 - NEGLIGIBLE or not variance > 0:
+        return Estimate.not_estimable("the estimate lies on the boundary, where it has no variance")
+    se = sqrt(variance)
+    factor = exp(min(Z * se / (share * (1 - share)), 50))
+    lower, upper = share / (share + (1 - share) * factor), share / (share + (1 - share) / factor)
+    return Estimate(share, se, lower, upper, share, _precision(share, se))
+
+
+def survival(rate: float, errors: Errors) -> Estimate:
+    """A survival rate. Its estimate is a ratio that can pass 1, so the interval is log-normal, then capped."""
+    se = standard_error(errors)
+    value, factor = min(rate, 1.0), exp(min(Z * se / rate, 50))
+    cautions = ("at its upper bound of 1",) if rate >= 1 - NEGLIGIBLE else _precision(rate, se)
+    return Estimate(value, se, value / factor, min(value * factor, 1.0), rate, cautions, errors=errors)
+
+
+def recruitment(number: float, errors: Errors) -> Estimate:
+    """Recruits. Their estimate is a difference that can fall below 0, so the interval is normal, then capped."""
+    se = standard_error(errors)
+    value = max(number, 0.0)
+    cautions = ("at its lower bound of 0",) if number <= NEGLIGIBLE else _precision(number, se)
+    return Estimate(value, se, max(value - Z * se, 0.0), value + Z * se, number, cautions, errors=errors)
+
+
+def growth(before: Estimate, after: Estimate) -> Estimate:
+    """The ratio of two abundances, with a log-normal interval."""
+    ratio = after.uncapped / before.uncapped
+    errors = combine([(1 / before.uncapped, after.errors), (-ratio / before.uncapped, before.errors)])
+    se = standard_error(errors)
+    factor = exp(Z * se / ratio)
+    lower, upper = ratio / factor, ratio * factor
+    if se < NEGLIGIBLE:
+        lower, upper = min(after.lower / before.upper, ratio), max(after.upper / before.lower, ratio)
+    doubts = tuple(dict.fromkeys(before.doubts + after.doubts))
+    return Estimate(ratio, se, lower, upper, ratio, _precision(ratio, se), doubts, errors)
+
+
+def _precision(value: float, se: float) -> tuple[str, ...]:
+    if se <= NEGLIGIBLE * value:
+        return ("the data lie on a boundary, where the standard error is 0 and understates the doubt",)
+    if se > HIGH_CV * value:
+        return (f"imprecise (CV {se / value:.0%})",)
+    return ()

@@ -1,0 +1,1 @@
+"""Models across periods, between which animals enter and leave."""

@@ -1,0 +1,176 @@
+"""The Jolly-Seber model in closed form, bias-adjusted (Jolly 1965; Seber 1982; Pollock 1995, section 4).
+
+Jolly's variances and covariances follow from four independent errors in each period:
+
+- marked: in M, the marked animals present, from comparing z with r;
+- ratio: in the share of the catch that is marked;
+- deaths: chance in how many of the marked animals survive;
+- unmarked: the same chance among the unmarked.
+
+Abundance and recruitment are about the animals that were really there, so their errors are of estimation
+alone. Survival is a probability, so its error includes the chance in who died.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import sqrt
+
+from crcore.models import intervals
+from crcore.models.chain import Chain, lacking_abundance
+from crcore.models.estimate import Errors, Estimate, combine
+from crcore.models.statistics import OpenStatistics
+
+FEW = 5
+FEW_RECAPTURES = f"rests on fewer than {FEW} recaptures between periods"
+NOTHING_CAUGHT = Estimate.not_estimable("no animal was caught")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A period that caught something, in the paper's notation."""
+
+    i: int
+    n: int
+    m: int
+    R: int
+    r: int
+    z: int
+
+    @property
+    def M(self) -> float:
+        return self.m + (self.R + 1) * self.z / (self.r + 1)
+
+    @property
+    def N(self) -> float:
+        return (self.n + 1) * self.M / (self.m + 1)
+
+    @property
+    def a(self) -> float:
+        """Marked animals at large just after the period."""
+        return self.M - self.m + self.R
+
+    @property
+    def q(self) -> float:
+        return 1 / self.r - 1 / self.R
+
+    @property
+    def marked_variance(self) -> float:
+        return (self.M - self.m) * self.a * self.q
+
+    @property
+    def marked_error(self) -> Errors:
+        return {("marked", self.i): sqrt(self.marked_variance)}
+
+    @property
+    def ratio_variance(self) -> float:
+        return (self.N - self.n) * (self.N - self.M) / self.m
+
+
+def jolly_seber(counts: OpenStatistics, doubts: Sequence[Sequence[str]] = ()) -> Chain:
+    """Abundance, capture probability, survival and recruitment. `doubts` are about each period's catch."""
+    k, caught = len(counts.n), samples(counts)
+    abundance, probability = [NOTHING_CAUGHT] * k, [NOTHING_CAUGHT] * k
+    for now in caught:
+        size = abundance[now.i] = _abundance(now, now is caught[0], now is caught[-1])
+        probability[now.i] = _probability(now).with_doubt(*size.doubts) if size.estimable else size
+        abundance[now.i] = size.with_doubt(*(doubts[now.i] if doubts else ()))
+    ends = list(range(1, k))
+    survival, recruitment = [NOTHING_CAUGHT] * (k - 1), [NOTHING_CAUGHT] * (k - 1)
+    if caught and caught[-1].i < k - 1:
+        last = caught[-1].i
+        survival[last] = recruitment[last] = Estimate.not_estimable("no animal was caught in a later period")
+    for now, then in pairwise(caught):
+        i, ends[now.i] = now.i, then.i
+        survival[i] = _survival(now, then, then is caught[-1])
+        recruitment[i] = lacking_abundance(abundance[i], abundance[then.i]) or _recruitment(now, then)
+        recruitment[i] = recruitment[i].with_doubt(*abundance[i].doubts, *abundance[then.i].doubts)
+    model = "phi~time p~time"
+    return Chain("jolly_seber", model, counts.n.tolist(), abundance, ends, survival, recruitment, probability)
+
+
+def samples(counts: OpenStatistics) -> list[Sample]:
+    rows = zip(counts.n, counts.m, counts.R, counts.r, counts.z, strict=True)
+    return [Sample(i, *map(int, row)) for i, row in enumerate(rows) if row[0]]
+
+
+def survivors_error(now: Sample, phi: float, unmarked: float) -> Errors:
+    """The error in taking the marked animals' survival for that of the `unmarked` ones at large."""
+    spread = max(phi * (1 - phi), 0)
+    return {
+        ("deaths", now.i): unmarked * sqrt(spread / now.a),
+        ("unmarked", now.i): sqrt(unmarked * spread),
+    }
+
+
+def survival_error(now: Sample, then: Sample) -> Errors:
+    """The error of phi as an estimate of the share of the marked animals that did survive."""
+    return combine([(1 / now.a, then.marked_error), (-then.M / now.a**2, now.marked_error)])
+
+
+def _abundance(now: Sample, first: bool, last: bool) -> Estimate:
+    if first or last:
+        return Estimate.not_estimable("Jolly-Seber needs captures in both an earlier and a later period")
+    if not now.m:
+        return Estimate.not_estimable("no animal marked in an earlier period was caught")
+    if not now.r:
+        return Estimate.not_estimable("no animal released in this period was caught again")
+    n, N, M = now.n, now.N, now.M
+    from_marked = N * (N - n) * now.a * now.q / M
+    # With z = 0 the variance vanishes, though up to 3 such animals are consistent with seeing none.
+    ceiling = n * (now.m + (now.z + 3) * now.R / now.r) / now.m
+    size = intervals.abundance(N, from_marked + now.ratio_variance, n, lambda: ceiling)
+    errors = {("marked", now.i): _root(from_marked), ("ratio", now.i): _root(now.ratio_variance)}
+    size = replace(size, errors=errors)
+    return size.with_doubt(FEW_RECAPTURES) if min(now.m, now.r) < FEW else size
+
+
+def _probability(now: Sample) -> Estimate:
+    p = now.m / now.M
+    return intervals.proportion(p, p * (1 - p) / now.M + p**2 * now.marked_variance / now.M**2)
+
+
+def _survival(now: Sample, then: Sample, last: bool) -> Estimate:
+    if not now.r:
+        return Estimate.not_estimable("no animal released in this period was caught again")
+    if last:
+        return Estimate.not_estimable("in the last interval, survival cannot be told from capture probability")
+    if not then.r:
+        return Estimate.not_estimable("no animal released at the end of the interval was caught again")
+    phi, a = then.M / now.a, now.a
+    variance = (then.marked_variance + phi**2 * now.marked_variance) / a**2 + phi * (1 - phi) / a
+    # Jolly's binomial term vanishes at 1 and then turns negative. The standard error keeps it, as published;
+    # the interval and all that builds on this estimate allow for at least two deaths.
+    dying = max(1 - phi, min(2 / a, 0.5))
+    errors = {**survival_error(now, then), ("deaths", now.i): sqrt(min(phi, 1 - dying) * dying / a)}
+    rate = replace(intervals.survival(phi, errors), se=_root(variance))
+    return rate.with_doubt(FEW_RECAPTURES) if min(now.r, then.r) < FEW else rate
+
+
+def _recruitment(now: Sample, then: Sample) -> Estimate:
+    n, R, N, M, a = now.n, now.R, now.N, now.M, now.a
+    phi = then.M / a
+    B = then.N - phi * (N - n + R)
+    from_then, from_now = B / then.M, phi * R * (N - M) / (M * a)
+    unmarked = (N - n) * (N - M) / N
+    variance = (
+        from_then**2 * then.marked_variance
+        + from_now**2 * now.marked_variance
+        + unmarked * (then.N - B) * (1 - phi) / a
+        + then.ratio_variance
+        + phi**2 * now.ratio_variance
+    )
+    errors = combine(
+        [
+            (from_then, then.marked_error),
+            (from_now, now.marked_error),
+            (-1, survivors_error(now, phi, max(unmarked, 0))),
+            (1, {("ratio", then.i): _root(then.ratio_variance)}),
+            (-phi, {("ratio", now.i): _root(now.ratio_variance)}),
+        ]
+    )
+    return replace(intervals.recruitment(B, errors), se=_root(variance))
+
+
+def _root(variance: float) -> float:
+    return sqrt(max(variance, 0))

@@ -1,0 +1,1 @@
+"""Models that use both the occasions within periods and the intervals between them."""

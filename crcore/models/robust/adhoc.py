@@ -1,0 +1,40 @@
+"""Pollock's (1982) robust design: closed abundance, Jolly-Seber survival, and recruitment from both."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from crcore.models import intervals
+from crcore.models.chain import Chain, lacking_abundance
+from crcore.models.estimate import Estimate, combine
+from crcore.models.open.jolly_seber import Sample, jolly_seber, samples, survival_error, survivors_error
+from crcore.models.statistics import OpenStatistics
+
+
+def robust_adhoc(counts: OpenStatistics, closed: Sequence[Estimate], model: str | None) -> Chain:
+    """`closed` holds each period's abundance under `model`. Their errors are independent of all others."""
+    pooled = jolly_seber(counts)
+    sizes = [replace(size, errors={("closed", i): size.se}) for i, size in enumerate(closed)]
+    recruitment = list(pooled.recruitment)
+    for now, then in pairwise(samples(counts)):
+        before, after, rate = sizes[now.i], sizes[then.i], pooled.survival[now.i]
+        if rate.estimable:
+            recruitment[now.i] = lacking_abundance(before, after) or _recruits(now, then, before, after, rate)
+        else:
+            recruitment[now.i] = Estimate.not_estimable(f"no survival over the interval: {rate.reason}")
+    return Chain("robust_adhoc", model, pooled.caught, sizes, pooled.ends, pooled.survival, recruitment)
+
+
+def _recruits(now: Sample, then: Sample, before: Estimate, after: Estimate, rate: Estimate) -> Estimate:
+    """B = N' - phi (N - n + R), equation 4.3 of Pollock (1995), with its error by the delta method."""
+    phi, at_large = rate.uncapped, before.uncapped - now.n + now.R
+    errors = combine(
+        [
+            (1, after.errors),
+            (-phi, before.errors),
+            (-at_large, survival_error(now, then)),
+            (-1, survivors_error(now, phi, max(at_large - now.a, 0))),
+        ]
+    )
+    recruits = intervals.recruitment(after.uncapped - phi * at_large, errors)
+    return recruits.with_doubt(*before.doubts, *after.doubts, *rate.doubts)
