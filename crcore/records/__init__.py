@@ -1,0 +1,1 @@
+"""From raw files to clean captures, with an account of every row."""

@@ -1,0 +1,82 @@
+"""Program MARK's input: a capture history, a frequency for each group, any covariates, and a semicolon."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import product
+from math import prod
+
+from crcore.config.model import Study
+from crcore.errors import input_error
+from crcore.records.decoding import decode
+from crcore.records.histories import History, from_histories
+from crcore.records.source import Source
+
+Record = tuple[int, list[str]]
+INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|\.")
+
+
+def read(raw: bytes, name: str, study: Study) -> Source:
+    records = list(_records(decode(raw, name), name))
+    if not records:
+        raise input_error(name, 1, "the file holds no capture histories.")
+    first_line, width = records[0][0], len(records[0][1])
+    for line, fields in records:
+        if len(fields) < 2:
+            raise input_error(name, line, "the history has no frequency after it.")
+        if len(fields) != width:
+            cause = f"{len(fields)} fields, where line {first_line} has {width}. Is a semicolon missing?"
+            raise input_error(name, line, cause)
+        if wrong := [field for field in fields[1:] if not NUMBER.fullmatch(field)]:
+            raise input_error(name, line, f'"{wrong[0]}" is not a number. Comments go between /* and */.')
+    if study.groups:
+        if (count := prod(map(len, study.groups.values()))) >= width:
+            cause = f"`groups` names {count} groups, but there is room for only {width - 1} after the history."
+            raise input_error(name, first_line, cause)
+        groups = [dict(zip(study.groups, values, strict=True)) for values in product(*study.groups.values())]
+    else:
+        count = _count_groups(records, name)
+        groups = [{"group": str(i + 1)} for i in range(count)] if count > 1 else [{}]
+    histories = []
+    for line, (history, *numbers) in records:
+        covariates = {f"covariate_{i}": value for i, value in enumerate(numbers[count:], start=1)}
+        for frequency, group in zip(numbers, groups, strict=False):
+            if not INTEGER.fullmatch(frequency):
+                raise input_error(name, line, f'the frequency "{frequency}" is not a whole number.')
+            histories.append(History(line, history, int(frequency), {**group, **covariates}))
+    return from_histories(histories, name, study)
+
+
+def _records(text: str, name: str) -> Iterator[Record]:
+    text = re.sub(r"/\*.*?\*/", lambda comment: " " + "\n" * comment[0].count("\n"), text, flags=re.DOTALL)
+    if "/*" in text:
+        raise input_error(name, text.count("\n", 0, text.index("/*")) + 1, "this comment is never closed with */.")
+    line, previous, chunks = 1, 0, text.split(";")
+    for i, chunk in enumerate(chunks, start=1):
+        if fields := chunk.split():
+            start = line + chunk.count("\n", 0, chunk.index(fields[0]))
+            if i == len(chunks):
+                raise input_error(name, start, "this record does not end with a semicolon.")
+            if start == previous:
+                raise input_error(name, start, "two records share this line. Put each on its own.")
+            previous = start
+            yield start, fields
+        line += chunk.count("\n")
+
+
+def _count_groups(records: Sequence[Record], name: str) -> int:
+    """The file does not say where frequencies end and covariates begin. Only a clear case is accepted."""
+    columns = list(zip(*(fields[1:] for _, fields in records), strict=True))
+    whole = next((i for i, column in enumerate(columns) if not all(map(INTEGER.fullmatch, column))), len(columns))
+    if whole <= 1:
+        return 1
+    rows = [[abs(int(field)) for field in fields[1 : whole + 1]] for _, fields in records]
+    for count in range(1, whole + 1):
+        if all(sum(row[:count]) == 1 for row in rows):
+            return count
+    raise input_error(
+        name,
+        records[0][0],
+        f"the {whole} whole numbers after each history may be frequencies or covariates. "
+        "Name the groups, as in `groups: {sex: [male, female]}`, or `groups: {group: [all]}` for one.",
+    )

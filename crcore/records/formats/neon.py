@@ -1,0 +1,69 @@
+"""NEON small mammal box trapping (DP1.10072.001): the mam_capturedata and mam_perplotnight files."""
+
+import csv
+import re
+
+import pandas as pd
+
+from crcore.config.model import Study
+from crcore.errors import input_error
+from crcore.records.dates import iso_dates
+from crcore.records.decoding import decode
+from crcore.records.delimited import Rows, split_rows
+from crcore.records.formats.table import rename, require
+from crcore.records.sheets import from_rows
+from crcore.records.source import Source
+
+NIGHT = {"site": "siteID", "plot": "plotID", "period": "eventID", "date": "date"}
+CAPTURE = {**NIGHT, "animal": "individualID", "species": "taxonID", "fate": "fate"}
+OPTIONAL = {"trap": "trapCoordinate", "age": "lifeStage"}
+FIELD = r'(?:"(?:[^"\n]|"")*"|[^",\n]*)'
+
+
+def read(raw: bytes, name: str, study: Study) -> Source:
+    table = from_rows(_rows(decode(raw, name), name), name)
+    if "settraps" in table:
+        require(table, NIGHT.values(), name, "a NEON mam_perplotnight file")
+        table = rename(table, NIGHT)
+        unset = ~(pd.to_numeric(table["settraps"], errors="coerce") > 0)
+        table = table.assign(_skip=unset.map({True: "not_trapped", False: ""}))
+        return Source(name, "effort", table.assign(date=iso_dates(table, name, study.date_format)))
+    require(table, CAPTURE.values(), name, "a NEON mam_capturedata or mam_perplotnight file")
+    table = rename(table, {**CAPTURE, **OPTIONAL, **study.columns})
+    if "sex" in table:
+        table["sex"] = table["sex"].replace("U", "")
+    table["_skip"] = table["fate"].eq("nontarget").map({True: "nontarget", False: ""})
+    return Source(name, "captures", table.assign(date=iso_dates(table, name, study.date_format)))
+
+
+def _rows(text: str, name: str) -> Rows:
+    """Remarks hold unescaped quotes, commas and line breaks; the fields on either side of them do not.
+
+    So a record is the fields before `remarks`, then anything at all, then the fields after it.
+    """
+    lines = text.split("\n")
+    header = next(split_rows(lines[0], name, lambda fields: False))[1]
+    if "remarks" not in header or "," not in lines[0]:
+        yield from split_rows(text, name, lambda fields: False)
+        return
+    yield 1, header
+    before = header.index("remarks")
+    opening = re.compile(f"(?:{FIELD},){{{before}}}")
+    closing = re.compile(f'(".*"|[^",\\n][^,\\n]*|)((?:,{FIELD}){{{len(header) - before - 1}}})', re.DOTALL)
+    start, head, rest = 0, "", ""
+    for number, line in enumerate(lines[1:], start=2):
+        opened = opening.match(line)
+        if start and not opened:
+            rest += "\n" + line
+        elif opened and not start:
+            start, head, rest = number, opened[0], line[opened.end() :]
+        elif start or line.strip():
+            start = start or number
+            break
+        if start and (closed := closing.fullmatch(rest.rstrip())):
+            left, right = csv.reader([head, closed[2]])
+            remark = closed[1][1:-1] if closed[1].startswith('"') else closed[1]
+            yield start, [*left[:-1], remark, *right[1:]]
+            start = 0
+    if start:
+        raise input_error(name, start, f"this record does not have the header's {len(header)} fields. Is it cut short?")

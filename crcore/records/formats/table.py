@@ -1,0 +1,83 @@
+"""Any table with a row a capture, and the tables of effort and of traps."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import pandas as pd
+
+from crcore.config.model import KNOWN_COLUMNS, Study, column_name
+from crcore.errors import input_error, suggestion
+from crcore.records.dates import iso_dates
+from crcore.records.sheets import free_name, read_sheet
+from crcore.records.source import Role, Source
+
+TIME = ("date", "period", "occasion", "year")
+# A table needs one column from each of these sets.
+REQUIRED: dict[Role, list[tuple[str, ...]]] = {
+    "captures": [("animal",), TIME],
+    "effort": [TIME],
+    "traps": [("trap",), ("x",), ("y",)],
+}
+
+
+def read(raw: bytes, name: str, study: Study, role: Role = "captures") -> Source:
+    def is_header(fields: Sequence[str]) -> bool:
+        names = set(map(column_name, fields))
+        names |= {ours for ours, theirs in study.columns.items() if column_name(theirs) in names}
+        return all(names.intersection(choices) for choices in REQUIRED[role])
+
+    return interpret(read_sheet(raw, name, is_header, study.sheet if role == "captures" else None), name, study, role)
+
+
+def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Source:
+    """Gives a sheet our column names and ISO dates, and checks that it has what its role needs."""
+    line, headers = table.attrs["header_line"], table.attrs["headers"]
+    for ours, theirs in study.columns.items():
+        if role == "captures" and column_name(theirs) not in table and ours not in table:
+            hint = suggestion(column_name(theirs), headers)
+            raise input_error(name, line, f'there is no column "{theirs}", which `columns` gives for {ours}. {hint}')
+    for needed in (*KNOWN_COLUMNS, *study.split_by, *study.where):
+        if headers.count(theirs := column_name(study.columns.get(needed, needed))) > 1:
+            raise input_error(name, line, f'two columns are named "{theirs}". Rename one.')
+    table = rename(table, study.columns)
+    for choices in REQUIRED[role]:
+        if not any(column in table for column in choices):
+            raise input_error(
+                name,
+                line,
+                f"there is no {' or '.join(choices)} column among: {', '.join(headers)[:400]}. "
+                f"Say which it is, as in `columns: {{{choices[0]}: YOUR_HEADER}}`.",
+            )
+    if "date" in table and role != "traps":
+        table["date"] = iso_dates(table, name, study.date_format)
+    if role == "effort" and "effort" in table:
+        table["_skip"] = _numbers(table, "effort", name).eq(0).map({True: "not_trapped", False: ""})
+    if role == "traps":
+        table = table.assign(x=_numbers(table, "x", name), y=_numbers(table, "y", name))
+    return Source(name, role, table)
+
+
+def rename(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
+    """Applies a map of our names to theirs. A column whose own name is wanted for another is kept as name_2."""
+    found = {ours: column_name(theirs) for ours, theirs in columns.items() if column_name(theirs) in table}
+    rest = table.drop(columns=list(set(found.values())))
+    rest = rest.rename(columns={ours: free_name(ours, [*table.columns, *found]) for ours in found})
+    return (
+        pd.concat([pd.DataFrame({ours: table[theirs] for ours, theirs in found.items()}), rest], axis=1)
+        if found
+        else rest
+    )
+
+
+def require(table: pd.DataFrame, columns: Collection[str], name: str, layout: str) -> None:
+    """Checks that a file in a programme's fixed layout has the columns that its reader uses."""
+    if missing := [column for column in columns if column_name(column) not in table]:
+        cause = f"this is not {layout}: it has no column {', '.join(missing)}. Check `files` and `format`."
+        raise input_error(name, table.attrs["header_line"], cause)
+
+
+def _numbers(table: pd.DataFrame, column: str, name: str) -> pd.Series:
+    numbers = pd.to_numeric(table[column].str.replace(",", "."), errors="coerce").astype(float)
+    wrong = table[numbers.isna() & (table[column] != "")]
+    if len(wrong):
+        raise input_error(name, wrong["_line"].iloc[0], f'{column} "{wrong[column].iloc[0]}" is not a number.')
+    return numbers

@@ -1,0 +1,103 @@
+"""Applies the record rules to a study's sources, in order."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import pyarrow as pa
+
+from crcore.config.model import Study
+from crcore.errors import input_error, suggestion
+from crcore.records import animals, populations
+from crcore.records.audit import Audit
+from crcore.records.schedule import TIME
+from crcore.records.source import Role, Source
+from crcore.records.timing import place_in_time
+
+TRAITS = ("species", "sex", "age", "state", "group")
+"""Columns that describe the animal. Without an effort table, any other column of `split_by` is a place."""
+
+
+def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
+    """The study's `captures`, `trapping` and `traps`, with its `inputs` and `record_issues`."""
+    _check_columns(study, sources)
+    audit = Audit(study.name, sources)
+    rows, effort, traps = (_gather(sources, role, audit) for role in ("captures", "effort", "traps"))
+    declared = _declared_occasions(sources)
+    has_effort = any(source.role == "effort" for source in sources)
+    if declared is not None:
+        place = []
+    elif has_effort:
+        place = [column for column in study.split_by if column in effort]
+    else:
+        place = [column for column in study.split_by if column not in TRAITS]
+    rows, effort, schedule = place_in_time(rows, effort if has_effort else None, declared, place, study, audit)
+
+    fates = rows["fate"].str.casefold().map(study.fates.meanings()) if "fate" in rows else ""
+    rows = animals.identify(rows.assign(_fate=fates), study, audit)
+    about_animals = {column: values for column, values in study.where.items() if column not in TIME}
+    rows = audit.exclude(rows, ~populations.matches(rows, about_animals), "filtered", populations.FILTERED)
+    rows = populations.assign(populations.exclude_blank(rows, study.split_by, audit), study.split_by, audit)
+
+    lost = rows["_fate"].isin(animals.LOST)
+    message = "has no tag but was not released, so it counts as one new animal"
+    audit.note(rows[rows["_untagged"] & lost], "untagged_loss", "kept", message)
+    unknown = rows["_untagged"] & ~lost
+    untagged = rows[unknown]
+    rows = audit.exclude(rows, unknown, "untagged", "released with no tag, so it cannot be told from other animals")
+    rows = animals.merge_repeats(rows, audit)
+    animals.flag_moves(rows, audit)
+    return {
+        "captures": populations.captures_table(rows),
+        "trapping": populations.trapping_table(study.name, rows, untagged, place, schedule),
+        "traps": populations.traps_table(traps),
+        **audit.tables([rows, effort, traps]),
+    }
+
+
+def _check_columns(study: Study, sources: Sequence[Source]) -> None:
+    captures = [source for source in sources if source.role == "captures"]
+    if not captures:
+        raise input_error(sources[0].name, None, "this study has effort but no file of captures. Check `files`.")
+    anywhere = {column for source in captures for column in source.table}
+    wanted = {
+        **dict.fromkeys((anywhere & {"period", "occasion", "date"}), "the study's other files have"),
+        **dict.fromkeys(set(study.where) - {"period", "year"}, "`where` names"),
+        **dict.fromkeys(study.split_by, "`split_by` names"),
+        **dict.fromkeys(set(study.tag_scope or ()) - {"site"}, "`tag_scope` names"),
+        **dict.fromkeys(["fate"] if study.fates.model_fields_set else [], "`fates` needs"),
+    }
+    for source in captures:
+        for column in sorted(wanted.keys() - set(source.table)):
+            hint = suggestion(column, (name for name in source.table if not name.startswith("_")))
+            raise input_error(source.name, 1, f'there is no column "{column}", which {wanted[column]}. {hint}')
+
+
+def _gather(sources: Sequence[Source], role: Role, audit: Audit) -> pd.DataFrame:
+    """The rows of all the files of one role. A column that a file lacks is blank."""
+    defaults = {"_file": 0, "_line": 0, "_count": 1, "_skip": "", "_short": False}
+    tables = [
+        source.table.assign(**{**{k: v for k, v in defaults.items() if k not in source.table}, "_file": i})
+        for i, source in enumerate(sources)
+        if source.role == role
+    ]
+    rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame([defaults]).iloc[:0]
+    rows.attrs = {}
+    text = [column for column in rows if column in ("_skip", "_tag") or not column.startswith("_")]
+    text = [column for column in text if role != "traps" or column not in ("x", "y")]
+    rows[text] = rows[text].astype("str").fillna("")
+    audit.note(
+        rows[rows["_short"]],
+        "short_row",
+        "repaired",
+        "the row ends early; its last values are taken as blank",
+    )
+    return rows
+
+
+def _declared_occasions(sources: Sequence[Source]) -> pd.DataFrame | None:
+    """The occasions of capture histories, which all the files of a study must share."""
+    declared = [(source.name, source.schedule) for source in sources if source.schedule is not None]
+    for name, schedule in declared:
+        if not schedule.equals(declared[0][1]):
+            raise input_error(name, None, f"its occasions differ from those of {declared[0][0]}.")
+    return declared[0][1].assign(_file=0, _line=1) if declared else None

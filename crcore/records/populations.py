@@ -1,0 +1,90 @@
+"""Sorts the records into populations, and lays them out as the tables that later stages read."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+import pyarrow as pa
+
+from crcore.errors import input_error
+from crcore.records.audit import Audit
+from crcore.records.periods import natural
+from crcore.records.schedule import Schedule
+from crcore.records.sheets import free_name
+from crcore.tables import COUNT, DATE, TEXT, from_rows
+
+FILTERED = "left out by `where`"
+CAPTURES = {
+    "_population": ("population", TEXT),
+    "_period": ("period_number", COUNT),
+    "_occasion": ("occasion_number", COUNT),
+    "_animal": ("animal_number", COUNT),
+    "_count": ("frequency", COUNT),
+    "_lost": ("lost", pa.bool_()),
+    "_file": ("input_number", COUNT),
+    "_line": ("line", COUNT),
+}
+TRAPPING = pa.schema(
+    {
+        **{"study": TEXT, "population": TEXT, "period": TEXT, "number": COUNT, "year": COUNT},
+        **{"start": DATE, "end": DATE, "time": DATE, "occasions": COUNT, "untagged": COUNT},
+    }
+)
+
+
+def matches(rows: pd.DataFrame, where: Mapping[str, Sequence[str]]) -> pd.Series:
+    keep = pd.Series(True, index=rows.index)
+    for column, values in where.items():
+        keep &= rows[column].isin(values)
+    return keep
+
+
+def exclude_blank(rows: pd.DataFrame, columns: Sequence[str], audit: Audit) -> pd.DataFrame:
+    for column in columns:
+        rows = audit.exclude(rows, rows[column] == "", "no_population", f"{column} is blank, and `split_by` needs it")
+    return rows
+
+
+def assign(rows: pd.DataFrame, split_by: Sequence[str], audit: Audit) -> pd.DataFrame:
+    """Names each row's population in `_population`."""
+    if not split_by:
+        return rows.assign(_population="all")
+    names = rows[split_by[0]]
+    for column in split_by[1:]:
+        names = names + "/" + rows[column]
+    rows = rows.assign(_population=names)
+    kinds = rows.drop_duplicates(list(split_by))
+    for row in kinds[kinds.duplicated("_population")].to_dict("records"):
+        cause = f'two populations would both be named "{row["_population"]}". Take the "/" out of their values.'
+        raise input_error(audit.sources[row["_file"]].name, row["_line"], cause)
+    return rows
+
+
+def captures_table(rows: pd.DataFrame) -> pa.Table:
+    """A row a capture: our numbering first, then the file's own columns as text."""
+    columns = {name: pa.array(rows[ours], kind) for ours, (name, kind) in CAPTURES.items()}
+    theirs = [column for column in rows if not column.startswith("_")]
+    for column in theirs:
+        name = free_name(column, [*columns, *theirs]) if column in columns else column
+        columns[name] = pa.array(rows[column], TEXT)
+    return pa.table(columns)
+
+
+def trapping_table(
+    study: str, rows: pd.DataFrame, untagged: pd.DataFrame, place: Sequence[str], schedule: Schedule
+) -> pa.Table:
+    """A row for each period in which a population's place was trapped, whatever was caught."""
+    unknown = Counter(zip(untagged["_population"], untagged["_period"], strict=True))
+    examples = rows.drop_duplicates("_population")[["_population", *place]].itertuples(index=False)
+    periods = []
+    for population, *values in sorted(examples, key=lambda example: natural(example[0])):
+        for number, period in enumerate(schedule.periods[tuple(values)], start=1):
+            named = {"study": study, "population": population, "period": period.label, "number": number}
+            counts = {"occasions": len(period.occasions), "untagged": unknown[population, number]}
+            periods.append({**vars(period), **named, **counts})
+    return from_rows(TRAPPING, periods)
+
+
+def traps_table(traps: pd.DataFrame) -> pa.Table:
+    columns = [column for column in traps if not column.startswith("_")] or ["trap", "x", "y"]
+    return pa.Table.from_pandas(traps.reindex(columns=columns), preserve_index=False)

@@ -1,0 +1,24 @@
+"""What a reader makes of one file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+Role = Literal["captures", "effort", "traps"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's rows as text under our column names, with dates as YYYY-MM-DD.
+
+    Beside `_line`, a reader may add `_count` (how many animals a row stands for) and `_skip` (the code
+    under which a row is excluded). A capture history gives several rows with one `_line`.
+    """
+
+    name: str
+    role: Role
+    table: pd.DataFrame
+    schedule: pd.DataFrame | None = None
+    """The occasions trapped, where the file itself declares them."""
+    sha256: str | None = None

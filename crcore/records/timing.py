@@ -1,0 +1,87 @@
+"""Matches the captures and the effort table in time, and gives each row its period and occasion."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from crcore.config.model import Study
+from crcore.errors import input_error
+from crcore.records.audit import Audit
+from crcore.records.populations import FILTERED, exclude_blank, matches
+from crcore.records.schedule import TIME, Schedule, make_schedule
+
+SKIPPED = {
+    "not_trapped": "no traps were set",
+    "outside_census": "trapping outside the regular census",
+    "empty_history": "the history has no capture, or a frequency of 0",
+    "no_animal": "the row notes trapping that caught nothing",
+    "nontarget": "not an animal of the kinds that the programme marks",
+}
+SHOWS_TRAPPING = ("", "no_animal", "nontarget")
+
+
+def place_in_time(
+    rows: pd.DataFrame,
+    effort: pd.DataFrame | None,
+    declared: pd.DataFrame | None,
+    place: Sequence[str],
+    study: Study,
+    audit: Audit,
+) -> tuple[pd.DataFrame, pd.DataFrame, Schedule]:
+    """Gives each capture its period and occasion. Returns the captures and the effort that stay in use."""
+    files = [source.name for source in audit.sources]
+    occasion, named = _time_columns(rows, effort, files)
+    trapped = {column: values for column, values in study.where.items() if column in (*place, "site", "plot", "date")}
+    parts = {"captures": rows} if effort is None else {"effort": effort, "captures": rows}
+    evidence = {}
+    for role, part in parts.items():
+        for code in sorted(set(SKIPPED) - set(SHOWS_TRAPPING)):
+            part = audit.exclude(part, part["_skip"] == code, code, SKIPPED[code])
+        times = part.reindex(columns=TIME, fill_value="").assign(occasion=part[occasion] if occasion else "1")
+        timeless = times["occasion"].eq("")
+        if named or "date" in rows or "year" in rows:
+            timeless |= (times["period"] + times["date"] + ("" if named or "date" in rows else times["year"])).eq("")
+        part = audit.exclude(part, timeless, "no_time", "the date, period or occasion is blank")
+        part = parts[role] = exclude_blank(part, place, audit)
+        wanted = matches(part, {column: values for column, values in trapped.items() if column in part})
+        times = times.loc[part.index].assign(period=times["period"] if named else "")
+        evidence[role] = times.assign(**{c: part[c] for c in (*place, "_file", "_line")}, _wanted=wanted)
+    if declared is not None:
+        evidence["declared"] = declared.assign(date="", year="", _wanted=True)
+    schedule = make_schedule(pd.concat(evidence), place, study, files, effort is not None or declared is not None)
+
+    for role, part in parts.items():
+        slots = schedule.slots[schedule.slots.index.get_level_values(0) == role].droplevel(0)
+        part = part.join(slots)
+        for code in SHOWS_TRAPPING[1:]:
+            part = audit.exclude(part, part["_skip"] == code, code, SKIPPED[code])
+        parts[role] = audit.exclude(part, part["_period"] == 0, "filtered", FILTERED)
+    rows = parts["captures"]
+    if effort is not None:
+        slot = [*place, "_period", "_occasion"]
+        listed = pd.MultiIndex.from_frame(rows[slot]).isin(pd.MultiIndex.from_frame(parts["effort"][slot]))
+        message = "the effort table does not list this occasion, so it is taken as trapped"
+        audit.note(rows[~listed], "no_effort", "kept", message)
+    return rows, parts.get("effort", rows.iloc[:0]), schedule
+
+
+def _time_columns(captures: pd.DataFrame, effort: pd.DataFrame | None, files: Sequence[str]) -> tuple[str | None, bool]:
+    """The column that tells occasions apart (None if a period is one occasion), and whether periods are named."""
+    shared = [c for c in ("occasion", "date") if c in captures and (effort is None or c in effort)]
+    named = "period" in captures or (effort is not None and "period" in effort and "date" in shared)
+    if effort is None or not len(effort):
+        return next(iter(shared), None), named
+    missing = None
+    if not shared and ("occasion" in captures or "date" in captures):
+        missing = "occasion" if "occasion" in captures else "date"
+    elif "date" not in shared and "period" in captures and "period" not in effort:
+        missing = "period"
+    elif "date" not in shared and "date" in captures and "period" not in captures:
+        missing = "date"
+    elif shared == ["date"] and "occasion" in captures:
+        keys = [column for column in ("site", "plot", "period", "date") if column in captures]
+        missing = "occasion" if captures.groupby(keys)["occasion"].nunique().max() > 1 else None
+    if missing:
+        cause = f"the effort table needs the {missing} column that the captures have, to match them."
+        raise input_error(files[effort["_file"].iloc[0]], None, cause)
+    return next(iter(shared), None), named

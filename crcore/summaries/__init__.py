@@ -1,0 +1,1 @@
+"""The summary statistics, computed by DuckDB."""
