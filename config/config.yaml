@@ -1,0 +1,23 @@
+# The demo archive. Its records are simulated; ../data/truth.csv has the true values.
+# Paths are relative to this file. README.md, beside it, lists every key.
+title: Simulated demo archive
+
+studies:
+  # Two sites, each trapped for five nights every quarter.
+  - name: voles
+    files: [../data/voles.csv]
+    effort: ../data/voles_effort.csv
+    columns: {animal: tag}
+    fates: {dead: [D]}
+    split_by: [site]
+
+  # Three nights in each of three summer months. One species is too rare for most estimates.
+  - name: mice
+    files: [../data/mice.csv]
+    split_by: [species]
+
+  # Capture histories in program MARK's format, one column a year.
+  - name: warblers
+    format: inp
+    files: [../data/warblers.inp]
+    first_year: 2012

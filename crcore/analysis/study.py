@@ -1,0 +1,22 @@
+"""One study's whole way in memory, by the same steps that the workflow runs as jobs."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from crcore.analysis.across import analyse_populations
+from crcore.analysis.within import analyse_periods
+from crcore.config.model import Study
+from crcore.records.ingest import ingest
+from crcore.records.source import Source
+from crcore.summaries.queries import summarise
+
+
+def analyse_study(study: Study, sources: Sequence[Source], estimate: bool = True) -> list[dict[str, pa.Table]]:
+    """The parts of the result tables. Without `estimate`, those of the audit and the periods alone."""
+    records = ingest(study, sources)
+    summary = summarise(records["captures"], records["trapping"])
+    if not estimate:
+        return [records, summary]
+    closed = analyse_periods((row, study.analysis.exclude_models) for row in summary["statistics"].to_pylist())
+    return [records, summary, closed, analyse_populations(study, summary["periods"], closed)]

@@ -1,0 +1,99 @@
+"""The Python interface: one study, in memory, with no workflow."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from crcore import tables
+from crcore.analysis.study import analyse_study
+from crcore.config.loading import validate
+from crcore.config.model import Study
+from crcore.errors import InputError
+from crcore.records.formats.table import interpret
+from crcore.records.histories import from_array
+from crcore.records.reading import read_files
+from crcore.records.sheets import from_frame
+from crcore.records.source import Role, Source
+from crcore.summary import describe
+
+File = str | os.PathLike[str]
+Data: TypeAlias = pd.DataFrame | File | ArrayLike | Sequence[str]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Results:
+    """The result tables, as DataFrames with the columns that docs/results.md describes."""
+
+    inputs: pd.DataFrame
+    record_issues: pd.DataFrame
+    periods: pd.DataFrame
+    tests: pd.DataFrame
+    models: pd.DataFrame
+    estimates: pd.DataFrame
+    timeseries: pd.DataFrame
+
+    def __repr__(self) -> str:
+        names = [field.name for field in fields(self)]
+        lines = describe({name: pa.Table.from_pandas(getattr(self, name)) for name in names})
+        return "\n".join([*lines, f"Tables:      {', '.join(names)}"])
+
+
+def estimate(data: Data, *, frequencies: ArrayLike | None = None, **settings: Any) -> Results:
+    """Estimates all that one study allows, as `crcore run` would.
+
+    >>> found = estimate(["10", "01", "11"], frequencies=[80, 7, 7], occasions_per_period=2)
+    >>> found.estimates.query("method == 'chapman'").estimate.item()
+    164.0
+
+    `data` is a DataFrame with a row a capture, the path of a file, or capture histories: strings such as
+    "0110", or an array with a row an animal. `frequencies` counts the animals with each history, negative for
+    those not released. Each column of a history is a period, unless `occasions_per_period` says otherwise.
+
+    `settings` are a study's config keys, such as `columns`, `split_by` and `analysis`. `effort` and `traps`
+    may be DataFrames or paths. Bad data or settings raise `InputError`.
+    """
+    return _results(analyse_study(*read_study(data, frequencies, settings)))
+
+
+def check(data: Data, *, frequencies: ArrayLike | None = None, **settings: Any) -> Results:
+    """Reads and audits the records as `estimate` does, but fills only `inputs`, `record_issues` and `periods`."""
+    return _results(analyse_study(*read_study(data, frequencies, settings), estimate=False))
+
+
+def read_study(data: Any, frequencies: ArrayLike | None, settings: Mapping[str, Any]) -> tuple[Study, list[Source]]:
+    given = {"name": "study", **settings, "files": "data"}
+    extras: dict[Role, Any] = {"effort": given.pop("effort", None), "traps": given.pop("traps", None)}
+    is_file = isinstance(data, str | os.PathLike)
+    histories = not (is_file or isinstance(data, pd.DataFrame))
+    if "files" in settings or (frequencies is not None and not histories):
+        raise InputError("settings: give the records as the first argument, and `frequencies` only with histories.")
+    default = "inp" if histories or (is_file and Path(data).suffix.lower() == ".inp") else "table"
+    if given.setdefault("format", default) != default and not is_file:
+        raise InputError(f"settings: data in memory has the format {default}. Give a path to read another format.")
+    named = [role for role, table in extras.items() if table is not None]
+    given.update({str(role): role for role in named})
+    study = validate(Study, given, "settings")
+    if histories:
+        sources = [from_array(data, None if frequencies is None else np.asarray(frequencies), study)]
+    else:
+        sources = _read(data, "captures", study)
+    return study, sources + [source for role in named for source in _read(extras[role], role, study)]
+
+
+def _read(table: pd.DataFrame | File, role: Role, study: Study) -> list[Source]:
+    if isinstance(table, pd.DataFrame):
+        return [interpret(from_frame(table), f"{role} DataFrame", study, role)]
+    return read_files(study, {"files" if role == "captures" else role: {os.fspath(table): Path(table)}})
+
+
+def _results(parts: Sequence[Mapping[str, pa.Table]]) -> Results:
+    whole_numbers = {tables.COUNT: pd.Int64Dtype()}
+    frames = {name: table.to_pandas(types_mapper=whole_numbers.get) for name, table in tables.assemble(parts).items()}
+    return Results(**frames)

@@ -1,0 +1,56 @@
+"""`crcore estimate`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from crcore import tables
+from crcore.analysis.study import analyse_study
+from crcore.api import read_study
+from crcore.cli import printing
+from crcore.summary import describe
+from crcore.tables import Row
+
+NUMBER = ("estimate", "se", "lower", "upper", "status", "reason")
+
+
+def estimate_file(file: Path, settings: Mapping[str, Any], folder: Path | None) -> None:
+    printing.refuse_results_of_a_run(folder)
+    study, sources = read_study(file, None, {"name": file.stem or "study", **settings})
+    results = tables.assemble(analyse_study(study, sources))
+    rows = {name: results[name].to_pylist() for name in ("periods", "tests", "models", "estimates", "timeseries")}
+    for population in dict.fromkeys(period["population"] for period in rows["periods"]):
+        own = {name: [row for row in table if row["population"] == population] for name, table in rows.items()}
+        heading = "" if population == "all" else f"{population}: "
+        _show(f"{heading}Catch", ("period", "start", "occasions", "animals", "captures"), own["periods"])
+        (_one_period if len(own["periods"]) == 1 else _many_periods)(heading, own)
+    printing.show_issues(results["record_issues"])
+    print("", *describe(results), sep="\n")
+    printing.save(results, folder)
+    if study.format == "inp" and not study.occasions_per_period and rows["periods"]:
+        columns = max(period["number"] for period in rows["periods"])
+        print(f"Each column was read as a period. For one closed period, add --occasions-per-period {columns}")
+
+
+def _one_period(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
+    _show(f"{heading}Tests", ("test", "statistic", "df", "p_value", "reason"), rows["tests"])
+    models = [{**row, "selected": "yes" if row["selected"] else ""} for row in rows["models"]]
+    _show(f"{heading}Model selection", ("model", "score", "selected"), models)
+    sizes = [row for row in rows["estimates"] if row["quantity"] == "abundance"]
+    _show(f"{heading}Abundance, with 95% intervals", ("method", "model", *NUMBER), sizes)
+
+
+def _many_periods(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
+    """Only the methods that chain the periods; `--results` saves the rest."""
+    for quantity in ("abundance", "survival", "recruitment"):
+        for method in ("jolly_seber",) if quantity == "survival" else ("robust_adhoc", "jolly_seber"):
+            if found := [row for row in rows["estimates"] if (row["quantity"], row["method"]) == (quantity, method)]:
+                title = f"{heading}{quantity.capitalize()} by {method} ({found[0]['model']}), with 95% intervals"
+                _show(title, ("period", *NUMBER), found)
+    annual = sorted(rows["timeseries"], key=lambda row: row["quantity"])
+    _show(f"{heading}Annual series", ("quantity", "year", "method", *NUMBER), annual)
+
+
+def _show(title: str, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    filled = [column for column in columns if any(row[column] is not None for row in rows)]
+    printing.show(title, filled, ([row[column] for column in filled] for row in rows))

@@ -1,0 +1,30 @@
+"""Writes result tables as Parquet, as CSV and into one DuckDB file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from crcore import tables
+
+
+def publish(results: Mapping[str, pa.Table], folder: Path) -> None:
+    for name, table in results.items():
+        tables.write(table, folder / "tables" / f"{name}.parquet")
+        with tables.replacing(folder / "tables" / f"{name}.csv") as partial, partial.open("wb") as file:
+            pyarrow.csv.write_csv(pa.table([*map(_inert, table.columns)], table.column_names), file)
+    with tables.replacing(folder / "results.duckdb") as partial, duckdb.connect(partial) as database:
+        for name, table in results.items():
+            database.from_arrow(table).create(name)
+
+
+def _inert(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Puts an apostrophe before any text that a spreadsheet would run as a formula."""
+    if column.type != tables.TEXT:
+        return column
+    formula = pc.match_substring_regex(column, r"^[=+\-@\t\r]")
+    number = pc.match_substring_regex(column, r"^[+-]\d+(\.\d+)?$")
+    return pc.if_else(pc.and_not(formula, number), pc.binary_join_element_wise("'", column, ""), column)

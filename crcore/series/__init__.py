@@ -1,0 +1,1 @@
+"""Annual series, from the estimates of a population's periods."""

@@ -1,0 +1,173 @@
+"""Annual abundance, survival, recruitment and growth, with the covariances of their parts.
+
+Abundance is the mean over a year's periods. Survival is the product over the intervals and recruitment
+their sum, each interval shared among years by its days. All are computed from uncapped values.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from math import prod
+from statistics import fmean
+
+from crcore.models import intervals
+from crcore.models.chain import Chain
+from crcore.models.estimate import Estimate, combine, standard_error
+from crcore.models.open.mnka import known_alive
+from crcore.years import Years
+
+ANNUAL_COVER = 0.75
+SEASON_SHIFT_DAYS = 45
+INDEX_ONLY = "abundance is only an index"
+
+
+@dataclass(frozen=True)
+class Share:
+    """The part of one interval that falls in one year."""
+
+    start: int
+    days: int
+    fraction: float
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When each period of a population was."""
+
+    year_of: Sequence[int | None]
+    times: Sequence[date | None]
+    years: Years
+
+    def periods(self, year: int) -> list[int]:
+        return [i for i, other in enumerate(self.year_of) if other == year]
+
+    def shares(self, chain: Chain, year: int) -> list[Share]:
+        """Periods that an interval passes over start no interval of their own."""
+        shares, reached = [], 0
+        for i, end in enumerate(chain.ends):
+            first, last = self.times[i], self.times[end]
+            if i >= reached and first and last:
+                reached = end
+                if days := self.years.overlap(year, first, last):
+                    shares.append(Share(i, days, days / (last - first).days))
+                elif first == last and self.year_of[i] == year:
+                    shares.append(Share(i, 0, 1.0))
+        return shares
+
+
+def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
+    periods = timeline.periods(year)
+    usable = [i for i in periods if chain.abundance[i].estimable]
+    if not usable:
+        return _none_estimable([chain.abundance[i] for i in periods], "period")
+    parts = [chain.abundance[i] for i in usable]
+    mean = fmean(part.uncapped for part in parts)
+    if chain.method == "mnka":
+        return known_alive(mean)
+    errors = combine((1 / len(parts), part.errors) for part in parts)
+    seen = fmean(chain.caught[i] for i in usable)
+    size = intervals.abundance(mean, standard_error(errors) ** 2, seen, lambda: fmean(part.upper for part in parts))
+    size = _inherit(replace(size, errors=errors), parts, "periods")
+    if len(usable) < len(periods):
+        size = size.with_doubt(f"the mean of only {len(usable)} of the {len(periods)} periods of {year}")
+    return size
+
+
+def survival(chain: Chain, timeline: Timeline, year: int, annual: bool) -> Estimate:
+    """Apparent survival over the whole year if `annual`, or else over 30 days."""
+    shares = timeline.shares(chain, year)
+    usable = [share for share in shares if chain.survival[share.start].estimable]
+    days, length = sum(share.days for share in usable), timeline.years.length(year)
+    if not days:
+        return _no_intervals(chain.survival, shares, timeline)
+    if annual and days < ANNUAL_COVER * length:
+        return Estimate.not_estimable(f"survival is known for {days} days, less than three quarters of the year")
+    parts = [chain.survival[share.start] for share in usable]
+    powers = [share.fraction * (length if annual else 30) / days for share in usable]
+    rate = prod(part.uncapped**power for part, power in zip(parts, powers, strict=True))
+    errors = combine((rate * power / part.uncapped, part.errors) for part, power in zip(parts, powers, strict=True))
+    found = _inherit(intervals.survival(rate, errors), parts, "intervals")
+    # The last interval of a series never has a survival, whatever the animals did, so its absence biases nothing.
+    if gaps := sum(chain.ends[share.start] < len(chain.ends) for share in shares if share not in usable):
+        found = found.with_doubt(f"leaves out {gaps} of the year's {len(shares)} intervals, for want of recaptures")
+    return _unless_untrapped(found, timeline, year)
+
+
+def recruitment(chain: Chain, timeline: Timeline, year: int) -> Estimate:
+    shares = timeline.shares(chain, year)
+    usable = [share for share in shares if chain.recruitment[share.start].estimable]
+    if not usable:
+        return _no_intervals(chain.recruitment, shares, timeline)
+    terms = [(share.fraction, chain.recruitment[share.start]) for share in usable]
+    total = sum(fraction * part.uncapped for fraction, part in terms)
+    found = intervals.recruitment(total, combine((fraction, part.errors) for fraction, part in terms))
+    found = _inherit(found, [part for _, part in terms], "intervals")
+    if (days := sum(share.days for share in usable)) < timeline.years.length(year):
+        found = found.with_doubt(f"counts the recruits of only {days} days of the year")
+    return _unless_untrapped(found, timeline, year)
+
+
+def per_capita(chain: Chain, timeline: Timeline, year: int) -> Estimate:
+    """The year's recruits for each animal of its mean abundance."""
+    recruits, size = recruitment(chain, timeline, year), abundance(chain, timeline, year)
+    if not (recruits.estimable and size.estimable):
+        return size if recruits.estimable else recruits
+    rate = recruits.uncapped / size.uncapped
+    errors = combine([(1 / size.uncapped, recruits.errors), (-rate / size.uncapped, size.errors)])
+    return intervals.recruitment(rate, errors).with_doubt(*recruits.doubts, *size.doubts)
+
+
+def growth(chain: Chain, timeline: Timeline, year: int) -> Estimate:
+    """The next year's mean abundance over this year's."""
+    if chain.method == "mnka":
+        return Estimate.not_estimable(INDEX_ONLY)
+    sizes = {other: abundance(chain, timeline, other) for other in (year, year + 1)}
+    for other, size in sizes.items():
+        if not size.estimable:
+            return Estimate.not_estimable(f"no abundance for {other}: {size.reason}")
+    found = intervals.growth(*sizes.values())
+    first, second = (_season(chain, timeline, other) for other in sizes)
+    if abs(first - second) > SEASON_SHIFT_DAYS:
+        found = found.with_doubt("the two years' abundances are from different seasons")
+    return found
+
+
+def _season(chain: Chain, timeline: Timeline, year: int) -> float:
+    """The mean day of the year of the periods that have an abundance."""
+    start = timeline.years.start(year)
+    return fmean(
+        ((timeline.times[i] or start) - start).days for i in timeline.periods(year) if chain.abundance[i].estimable
+    )
+
+
+def _inherit(whole: Estimate, parts: Sequence[Estimate], unit: str) -> Estimate:
+    """Passes on the doubts when half or more of the parts have one. A test rejects some parts by chance."""
+    doubted = [part for part in parts if part.doubts]
+    if 2 * len(doubted) < len(parts):
+        return whole
+    if len(parts) == 1:
+        return whole.with_doubt(*parts[0].doubts)
+    doubt, count = Counter(doubt for part in doubted for doubt in part.doubts).most_common(1)[0]
+    return whole.with_doubt(f"{doubt} ({count} of {len(parts)} {unit})")
+
+
+def _none_estimable(parts: Sequence[Estimate], unit: str) -> Estimate:
+    if not parts:
+        return Estimate.not_estimable("there was no trapping that year")
+    reason, count = Counter(str(part.reason) for part in parts).most_common(1)[0]
+    return Estimate.not_estimable(reason if count == len(parts) else f"no {unit} has an estimate; most often, {reason}")
+
+
+def _no_intervals(estimates: Sequence[Estimate], shares: Sequence[Share], timeline: Timeline) -> Estimate:
+    if None in timeline.times:
+        return Estimate.not_estimable("the periods have no dates, so the intervals have no length")
+    if not any(share.days for share in shares) or any(estimates[share.start].estimable for share in shares):
+        return Estimate.not_estimable("no interval between periods with an estimate falls in this year")
+    return _none_estimable([estimates[share.start] for share in shares], "interval")
+
+
+def _unless_untrapped(found: Estimate, timeline: Timeline, year: int) -> Estimate:
+    if timeline.periods(year):
+        return found
+    return found.with_doubt("there was no trapping that year: this is its share of a longer interval")

@@ -1,0 +1,27 @@
+"""The few lines that say what a run found."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+
+def describe(results: Mapping[str, pa.Table]) -> list[str]:
+    """Records used and excluded and, where the tables are there, the estimates made."""
+    inputs, periods = results["inputs"].to_pylist(), results["periods"].to_pydict()
+    lines = []
+    for role, label in (("captures", "Records"), ("effort", "Effort")):
+        if files := [file for file in inputs if file["role"] == role]:
+            rows, used, excluded = (sum(file[key] for file in files) for key in ("rows", "used", "excluded"))
+            lines.append(f"{label + ':':<13}{rows:,} rows: {used:,} used, {excluded:,} excluded")
+    populations = len(set(zip(periods["study"], periods["population"], strict=True)))
+    years = [year for year in periods["year"] if year is not None]
+    lines.append(f"Populations: {populations:,}" + (f", from {min(years)} to {max(years)}" if years else ""))
+    for name, label in (("estimates", "Estimates"), ("timeseries", "Annual")):
+        if name in results and len(results[name]):
+            status = Counter(results[name]["status"].to_pylist())
+            ok, caution, none = status["ok"], status["caution"], status["not_estimable"]
+            lines.append(f"{label + ':':<13}{ok:,} ok, {caution:,} with a caution, {none:,} not estimable")
+    if empty := [name for name in dict.fromkeys(file["study"] for file in inputs) if name not in set(periods["study"])]:
+        lines.append(f"No record could be used in: {', '.join(empty)}. The record issues say why.")
+    return lines
