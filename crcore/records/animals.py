@@ -20,9 +20,9 @@ def identify(rows: pd.DataFrame, study: Study, audit: Audit) -> pd.DataFrame:
     """
     layout = FORMATS[study.format]
     scope = [column for column in (layout.tag_scope if study.tag_scope is None else study.tag_scope) if column in rows]
-    untagged = rows["animal"].isin(["", *study.untagged])
+    blank = rows["animal"].isin(["", *study.untagged])
     tags = rows.groupby([*scope, "_tag" if "_tag" in rows else "animal"], sort=True).ngroup()
-    rows = rows.assign(_untagged=untagged, _animal=tags.mask(untagged, -untagged.cumsum()))
+    rows = rows.assign(_untagged=blank | rows["_no_tag"], _animal=tags.mask(blank, -blank.cumsum()))
     rows = rows.sort_values(["_animal", "_moment"], kind="stable")
     _flag_doubtful_tags(rows[~rows["_untagged"]], audit)
     absence = layout.max_absence_days if study.max_absence_days is None else study.max_absence_days

@@ -74,7 +74,7 @@ def _check_columns(study: Study, sources: Sequence[Source]) -> None:
 
 def _gather(sources: Sequence[Source], role: Role, audit: Audit) -> pd.DataFrame:
     """The rows of all the files of one role. A column that a file lacks is blank."""
-    defaults = {"_file": 0, "_line": 0, "_count": 1, "_skip": "", "_short": False}
+    defaults = {"_file": 0, "_line": 0, "_count": 1, "_skip": "", "_short": False, "_no_tag": False}
     tables = [
         source.table.assign(**{**{k: v for k, v in defaults.items() if k not in source.table}, "_file": i})
         for i, source in enumerate(sources)

@@ -12,8 +12,9 @@ Role = Literal["captures", "effort", "traps"]
 class Source:
     """A file's rows as text under our column names, with dates as YYYY-MM-DD.
 
-    Beside `_line`, a reader may add `_count` (how many animals a row stands for) and `_skip` (the code
-    under which a row is excluded). A capture history gives several rows with one `_line`.
+    Beside `_line`, a reader may add `_count` (how many animals a row stands for), `_skip` (the code under
+    which a row is excluded), `_tag` (what tells animals apart, where `animal` does not) and `_no_tag` (the
+    animal carries no tag, though it has an ID). A capture history gives several rows with one `_line`.
     """
 
     name: str

@@ -68,7 +68,7 @@ def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     errors = combine((1 / len(parts), part.errors) for part in parts)
     seen = fmean(chain.caught[i] for i in usable)
     size = intervals.abundance(mean, standard_error(errors) ** 2, seen, lambda: fmean(part.upper for part in parts))
-    size = _inherit(replace(size, errors=errors), parts, "periods")
+    size = _inherit(replace(size, errors=errors), parts)
     if len(usable) < len(periods):
         size = size.with_doubt(f"the mean of only {len(usable)} of the {len(periods)} periods of {year}")
     return size
@@ -87,7 +87,7 @@ def survival(chain: Chain, timeline: Timeline, year: int, annual: bool) -> Estim
     powers = [share.fraction * (length if annual else 30) / days for share in usable]
     rate = prod(part.uncapped**power for part, power in zip(parts, powers, strict=True))
     errors = combine((rate * power / part.uncapped, part.errors) for part, power in zip(parts, powers, strict=True))
-    found = _inherit(intervals.survival(rate, errors), parts, "intervals")
+    found = _inherit(intervals.survival(rate, errors), parts)
     # The last interval of a series never has a survival, whatever the animals did, so its absence biases nothing.
     if gaps := sum(chain.ends[share.start] < len(chain.ends) for share in shares if share not in usable):
         found = found.with_doubt(f"leaves out {gaps} of the year's {len(shares)} intervals, for want of recaptures")
@@ -102,7 +102,7 @@ def recruitment(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     terms = [(share.fraction, chain.recruitment[share.start]) for share in usable]
     total = sum(fraction * part.uncapped for fraction, part in terms)
     found = intervals.recruitment(total, combine((fraction, part.errors) for fraction, part in terms))
-    found = _inherit(found, [part for _, part in terms], "intervals")
+    found = _inherit(found, [part for _, part in terms])
     if (days := sum(share.days for share in usable)) < timeline.years.length(year):
         found = found.with_doubt(f"counts the recruits of only {days} days of the year")
     return _unless_untrapped(found, timeline, year)
@@ -141,15 +141,14 @@ def _season(chain: Chain, timeline: Timeline, year: int) -> float:
     )
 
 
-def _inherit(whole: Estimate, parts: Sequence[Estimate], unit: str) -> Estimate:
-    """Passes on the doubts when half or more of the parts have one. A test rejects some parts by chance."""
+def _inherit(whole: Estimate, parts: Sequence[Estimate]) -> Estimate:
+    """Passes on the commonest doubt when half or more of the parts have one. A test rejects some parts by chance."""
     doubted = [part for part in parts if part.doubts]
     if 2 * len(doubted) < len(parts):
         return whole
     if len(parts) == 1:
         return whole.with_doubt(*parts[0].doubts)
-    doubt, count = Counter(doubt for part in doubted for doubt in part.doubts).most_common(1)[0]
-    return whole.with_doubt(f"{doubt} ({count} of {len(parts)} {unit})")
+    return whole.with_doubt(Counter(doubt for part in doubted for doubt in part.doubts).most_common(1)[0][0])
 
 
 def _none_estimable(parts: Sequence[Estimate], unit: str) -> Estimate:

@@ -25,7 +25,9 @@ def series(
         return
     candidates = [chains[method] for method in PREFERENCE if method in chains]
     if abundance_method == "auto":
-        sizes = next((chain for chain in candidates if enough(chain.abundance, chain.caught)), chains["mnka"])
+        able = [chain for chain in candidates if enough(chain.abundance, chain.caught)]
+        sound = [chain for chain in able if enough([size for size in chain.abundance if not size.doubts], chain.caught)]
+        sizes = [*sound, *able, chains["mnka"]][0]
     else:
         sizes = chains[abundance_method]
     recruits = sizes

@@ -89,7 +89,7 @@ def _interpolated(period: PeriodStatistics, share: Callable[[float, float, int],
     if size < f.sum() - 1e-9 or variance < -1e-9:
         size, variance = size_and_variance(coefficients(t, 1), f)
         doubts.append("the chosen jackknife order fell below the number caught, so the first order is given")
-    elif m is None and highest > 1:
+    elif m in (None, t - 1) and t > 3:
         doubts.append("the jackknife orders keep rising, so abundance is probably higher")
     lost = period.animals - period.complete.animals
     estimate = intervals.abundance(size + lost, variance, period.animals, lambda: m0_ceiling(period))

@@ -9,6 +9,10 @@ Jolly's variances and covariances follow from four independent errors in each pe
 
 Abundance and recruitment are about the animals that were really there, so their errors are of estimation
 alone. Survival is a probability, so its error includes the chance in who died.
+
+The published variances vanish when a count is zero, and turn negative when survival passes 1. A period's
+standard error is the published one all the same, so that it can be checked against other programs. Its
+interval, and all that builds on the estimate, take a zero count as one half and allow for two deaths.
 """
 
 from collections.abc import Sequence
@@ -18,7 +22,7 @@ from math import sqrt
 
 from crcore.models import intervals
 from crcore.models.chain import Chain, lacking_abundance
-from crcore.models.estimate import Errors, Estimate, combine
+from crcore.models.estimate import Errors, Estimate, combine, standard_error
 from crcore.models.statistics import OpenStatistics
 
 FEW = 5
@@ -36,6 +40,8 @@ class Sample:
     R: int
     r: int
     z: int
+    floor: float = 0.5
+    """What a count of zero (z, R - r or n - m) is taken as in the variances."""
 
     @property
     def M(self) -> float:
@@ -51,20 +57,39 @@ class Sample:
         return self.M - self.m + self.R
 
     @property
+    def published(self) -> "Sample":
+        return replace(self, floor=0)
+
+    @property
     def q(self) -> float:
-        return 1 / self.r - 1 / self.R
+        return max(self.R - self.r, self.floor) / (self.r * self.R)
+
+    @property
+    def least_missed(self) -> float:
+        """The marked animals missed, had z been `floor`. In the first period there are none to miss."""
+        return self.floor * self.R / self.r if self.M else 0
 
     @property
     def marked_variance(self) -> float:
-        return (self.M - self.m) * self.a * self.q
+        return max(self.M - self.m, self.least_missed) * self.a * self.q
 
     @property
     def marked_error(self) -> Errors:
         return {("marked", self.i): sqrt(self.marked_variance)}
 
     @property
+    def missed(self) -> float:
+        """N - n. The bias adjustment can leave it just below 0."""
+        return max(self.N - self.n, self.least_missed * self.N / self.M) if self.floor else self.N - self.n
+
+    @property
     def ratio_variance(self) -> float:
-        return (self.N - self.n) * (self.N - self.M) / self.m
+        unmarked = max(self.n - self.m, self.floor) * self.M / (self.m + 1)  # N - M
+        return self.missed * unmarked / self.m
+
+    @property
+    def abundance_variances(self) -> dict[str, float]:
+        return {"marked": self.N * self.missed * self.a * self.q / self.M, "ratio": self.ratio_variance}
 
 
 def jolly_seber(counts: OpenStatistics, doubts: Sequence[Sequence[str]] = ()) -> Chain:
@@ -91,7 +116,7 @@ def jolly_seber(counts: OpenStatistics, doubts: Sequence[Sequence[str]] = ()) ->
 
 def samples(counts: OpenStatistics) -> list[Sample]:
     rows = zip(counts.n, counts.m, counts.R, counts.r, counts.z, strict=True)
-    return [Sample(i, *map(int, row)) for i, row in enumerate(rows) if row[0]]
+    return [Sample(i, int(n), int(m), int(R), int(r), int(z)) for i, (n, m, R, r, z) in enumerate(rows) if n]
 
 
 def survivors_error(now: Sample, phi: float, unmarked: float) -> Errors:
@@ -115,13 +140,12 @@ def _abundance(now: Sample, first: bool, last: bool) -> Estimate:
         return Estimate.not_estimable("no animal marked in an earlier period was caught")
     if not now.r:
         return Estimate.not_estimable("no animal released in this period was caught again")
-    n, N, M = now.n, now.N, now.M
-    from_marked = N * (N - n) * now.a * now.q / M
-    # With z = 0 the variance vanishes, though up to 3 such animals are consistent with seeing none.
-    ceiling = n * (now.m + (now.z + 3) * now.R / now.r) / now.m
-    size = intervals.abundance(N, from_marked + now.ratio_variance, n, lambda: ceiling)
-    errors = {("marked", now.i): _root(from_marked), ("ratio", now.i): _root(now.ratio_variance)}
-    size = replace(size, errors=errors)
+    errors = {(source, now.i): sqrt(variance) for source, variance in now.abundance_variances.items()}
+    # Up to 3 more marked animals caught later, but not now, are consistent with the z that was seen.
+    ceiling = now.n * (now.m + (now.z + 3) * now.R / now.r) / now.m
+    size = intervals.abundance(now.N, standard_error(errors) ** 2, now.n, lambda: ceiling)
+    size = _as_published(replace(size, errors=errors), sum(now.published.abundance_variances.values()))
+    size = replace(size, lower=min(max(size.lower, float(now.n + now.z)), size.value))
     return size.with_doubt(FEW_RECAPTURES) if min(now.m, now.r) < FEW else size
 
 
@@ -138,12 +162,10 @@ def _survival(now: Sample, then: Sample, last: bool) -> Estimate:
     if not then.r:
         return Estimate.not_estimable("no animal released at the end of the interval was caught again")
     phi, a = then.M / now.a, now.a
-    variance = (then.marked_variance + phi**2 * now.marked_variance) / a**2 + phi * (1 - phi) / a
-    # Jolly's binomial term vanishes at 1 and then turns negative. The standard error keeps it, as published;
-    # the interval and all that builds on this estimate allow for at least two deaths.
+    variance = (then.published.marked_variance + phi**2 * now.published.marked_variance) / a**2 + phi * (1 - phi) / a
     dying = max(1 - phi, min(2 / a, 0.5))
     errors = {**survival_error(now, then), ("deaths", now.i): sqrt(min(phi, 1 - dying) * dying / a)}
-    rate = replace(intervals.survival(phi, errors), se=_root(variance))
+    rate = _as_published(intervals.survival(phi, errors), variance)
     return rate.with_doubt(FEW_RECAPTURES) if min(now.r, then.r) < FEW else rate
 
 
@@ -154,23 +176,26 @@ def _recruitment(now: Sample, then: Sample) -> Estimate:
     from_then, from_now = B / then.M, phi * R * (N - M) / (M * a)
     unmarked = (N - n) * (N - M) / N
     variance = (
-        from_then**2 * then.marked_variance
-        + from_now**2 * now.marked_variance
+        from_then**2 * then.published.marked_variance
+        + from_now**2 * now.published.marked_variance
         + unmarked * (then.N - B) * (1 - phi) / a
-        + then.ratio_variance
-        + phi**2 * now.ratio_variance
+        + then.published.ratio_variance
+        + phi**2 * now.published.ratio_variance
     )
     errors = combine(
         [
             (from_then, then.marked_error),
             (from_now, now.marked_error),
             (-1, survivors_error(now, phi, max(unmarked, 0))),
-            (1, {("ratio", then.i): _root(then.ratio_variance)}),
-            (-phi, {("ratio", now.i): _root(now.ratio_variance)}),
+            (1, {("ratio", then.i): sqrt(then.ratio_variance)}),
+            (-phi, {("ratio", now.i): sqrt(now.ratio_variance)}),
         ]
     )
-    return replace(intervals.recruitment(B, errors), se=_root(variance))
+    return _as_published(intervals.recruitment(B, errors), variance)
 
 
-def _root(variance: float) -> float:
-    return sqrt(max(variance, 0))
+def _as_published(estimate: Estimate, variance: float) -> Estimate:
+    found = replace(estimate, se=sqrt(max(variance, 0)))
+    if found.se < standard_error(estimate.errors) / 2 and not found.cautions:
+        return found.with_caution("the data lie on a boundary, where the standard error is too small; use the interval")
+    return found

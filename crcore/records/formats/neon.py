@@ -33,7 +33,14 @@ def read(raw: bytes, name: str, study: Study) -> Source:
     if "sex" in table:
         table["sex"] = table["sex"].replace("U", "")
     table["_skip"] = table["fate"].eq("nontarget").map({True: "nontarget", False: ""})
-    return Source(name, "captures", table.assign(date=iso_dates(table, name, study.date_format)))
+    table = table.assign(date=iso_dates(table, name, study.date_format), _no_tag=_stand_in(table))
+    return Source(name, "captures", table.assign(_tag=table["animal"] + table["date"].where(table["_no_tag"], "")))
+
+
+def _stand_in(table: pd.DataFrame) -> pd.Series:
+    """Whether an ID was made up from the plot and the trap, as O023H6 is. Such IDs recur on other animals."""
+    plot = table["animal"].str.extract(r"\.[O0]*(\d{1,3})[A-JX](?:10|[1-9X])$")[0]
+    return plot.eq(table["plot"].str.extract(r"_0*(\d+)$")[0]) | table["animal"].str.endswith(".UNABLE")
 
 
 def _rows(text: str, name: str) -> Rows:
