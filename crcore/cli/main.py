@@ -1,5 +1,6 @@
 """The commands and their options. Each imports its own work, so that `--help` is quick."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -127,6 +128,8 @@ def _lists(values: list[str] | None, option: str) -> dict[str, list[str]]:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments, passed_on = sys.argv[1:], []
     if arguments[:1] == ["run"] and "--" in arguments:
         cut = arguments.index("--")

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+import unicodedata
 from datetime import date
 from difflib import get_close_matches
 from itertools import pairwise
@@ -41,13 +42,21 @@ def _listed(value: object) -> object:
 
 
 def _text(value: object) -> object:
-    return str(value).strip() if isinstance(value, str | int | float | date) else value
+    return unicodedata.normalize("NFC", str(value).strip()) if isinstance(value, str | int | float | date) else value
 
 
 def _unique(values: list[str]) -> list[str]:
     if twice := [value for i, value in enumerate(values) if value in values[:i]]:
         raise ValueError(f'"{twice[0]}" is listed twice')
     return values
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError('give a text encoding, such as "cp1251"') from None
+    return name
 
 
 def _day_of_year(value: str) -> str:
@@ -65,6 +74,7 @@ T = TypeVar("T")
 Many = Annotated[list[T], BeforeValidator(_listed)]
 Text = Annotated[str, BeforeValidator(_text)]
 Name = Annotated[Text, Field(min_length=1)]
+Pattern = Annotated[str, Field(min_length=1)]
 Column = Annotated[Name, AfterValidator(column_name)]
 Values = Annotated[Many[Text], Field(min_length=1)]
 DayOfYear = Annotated[Text, AfterValidator(_day_of_year)]
@@ -118,16 +128,17 @@ class Fates(Section):
 
 class Study(Section):
     name: Name
-    files: Annotated[Many[Name], Field(min_length=1)]
+    files: Annotated[Many[Pattern], Field(min_length=1)]
     format: Literal["table", "neon", "portal", "inp"] = "table"
     columns: dict[Column, Name] = {}
     sheet: Name | None = None
+    encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
     date_format: Name | None = None
     split_by: Annotated[Many[Column], AfterValidator(_unique)] = []
     where: dict[Column, Values] = {}
     fates: Fates = Fates()
-    effort: Many[Name] = []
-    traps: Many[Name] = []
+    effort: Many[Pattern] = []
+    traps: Many[Pattern] = []
     untagged: Many[Text] = []
     tag_scope: Many[Column] | None = None
     max_absence_days: Days | None = None

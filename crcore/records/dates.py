@@ -11,6 +11,7 @@ from crcore.errors import input_error
 
 TIME_OF_DAY = re.compile(r"[T ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)?(Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
 UNMISTAKABLE = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y")
+DATE_PARTS = ("year", "month", "day")
 DAY_FIRST, MONTH_FIRST = "%d %m %Y", "%m %d %Y"
 
 
@@ -45,6 +46,18 @@ def iso_dates(table: pd.DataFrame, name: str, date_format: str | None) -> pd.Ser
             name, lines[text], f'"{text}" may be day first or month first. Set `date_format` to {choices}.'
         )
     return table["date"].map({"": "", **best}).astype("str")
+
+
+def dates_from_parts(table: pd.DataFrame, name: str) -> pd.Series:
+    """The columns year, month and day as YYYY-MM-DD. Where all three are blank, so is the date."""
+    year, month, day = (table[part].str.removesuffix(".0") for part in DATE_PARTS)
+    joined = year + " " + month + " " + day
+    dates = {text: _parse(text, ("%Y %m %d", "%Y %b %d", "%Y %B %d")) for text in joined.unique()} | {"  ": ""}
+    found = joined.map(dates)
+    for row in table[found.isna()].head(1).to_dict("records"):
+        given = ", ".join(f'{part} "{row[part]}"' for part in DATE_PARTS)
+        raise input_error(name, row["_line"], f"{given} is not a date. Correct it; the year needs four digits.")
+    return found.astype("str")
 
 
 def _parse(text: str, forms: Iterable[str]) -> str | None:

@@ -53,8 +53,8 @@ def from_histories(histories: Sequence[History], name: str, study: Study) -> Sou
                     "_count": abs(history.frequency),
                 }
             )
-    table = pd.DataFrame(rows)
-    table = table.reindex(columns=table.columns.union(["period", "occasion", "_skip"], sort=False)).fillna("")
+    blank = dict.fromkeys(("period", "occasion", "state", "fate", "_skip"), "")
+    table = pd.DataFrame([blank | row for row in rows])
     # One group's zero frequency says nothing about a line that another group uses.
     table = table[(table["_count"] > 0) | ~table["_line"].isin(table.loc[table["_count"] > 0, "_line"])]
     schedule = pd.DataFrame(

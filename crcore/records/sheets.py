@@ -5,6 +5,7 @@ Columns are named by `column_name`, so none begins with an underscore. Those tha
 """
 
 import io
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import datetime, time
 from itertools import chain, islice
@@ -22,7 +23,7 @@ from crcore.records.delimited import HEADER_SEARCH, IsHeader, Rows, split_rows
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_sheet(raw: bytes, name: str, is_header: IsHeader, sheet: str | None = None) -> pd.DataFrame:
+def read_sheet(raw: bytes, name: str, is_header: IsHeader, encoding: str | None, sheet: str | None) -> pd.DataFrame:
     if raw.startswith(b"PAR1"):
         try:
             return from_frame(pq.read_table(pa.BufferReader(raw)).to_pandas(integer_object_nulls=True))
@@ -30,7 +31,7 @@ def read_sheet(raw: bytes, name: str, is_header: IsHeader, sheet: str | None = N
             raise input_error(name, None, f"not a readable Parquet file ({error}).") from None
     if raw.startswith(WORKBOOK_MARKS):
         return from_rows(_workbook_rows(raw, name, is_header, sheet), name)
-    return from_rows(split_rows(decode(raw, name), name, is_header), name)
+    return from_rows(split_rows(decode(raw, name, encoding), name, is_header), name)
 
 
 def from_rows(rows: Rows, name: str) -> pd.DataFrame:
@@ -102,7 +103,7 @@ def _cell(value: object) -> str:
         return str(int(value))
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def _names(header: Sequence[str]) -> list[str]:

@@ -58,7 +58,7 @@ class StudyRun:
 
 @dataclass(frozen=True)
 class Run:
-    """The archive as it stood when the run began. Jobs read this, so editing the config cannot upset them."""
+    """The archive as it stood when the run began. Jobs read this in place of the config."""
 
     key: str
     settings: dict[str, Any]

@@ -48,11 +48,9 @@ def step(u: Counts, k: int) -> Step | None:
 
 
 def goodness_of_fit(u: Counts, fit: Step) -> float:
-    """The p-value of a step: chi-square on its first captures and on the animals never caught."""
-    observed = np.append(u, fit.size - u.sum())
-    expected = np.append(fit.expected, fit.size - fit.expected.sum())
-    possible = expected > 1e-12
-    statistic = ((observed - expected)[possible] ** 2 / expected[possible]).sum()
+    """The p-value of a step: chi-square on its first captures, with no cell for the animals never caught."""
+    possible = fit.expected > 1e-12
+    statistic = ((u - fit.expected)[possible] ** 2 / fit.expected[possible]).sum()
     return float(chdtrc(len(u) - fit.k - 1, statistic))
 
 

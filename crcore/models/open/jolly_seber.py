@@ -173,7 +173,7 @@ def _recruitment(now: Sample, then: Sample) -> Estimate:
     n, R, N, M, a = now.n, now.R, now.N, now.M, now.a
     phi = then.M / a
     B = then.N - phi * (N - n + R)
-    from_then, from_now = B / then.M, phi * R * (N - M) / (M * a)
+    from_then, from_now = B / then.M, -phi * R * (N - M) / (M * a)
     unmarked = (N - n) * (N - M) / N
     variance = (
         from_then**2 * then.published.marked_variance

@@ -17,7 +17,7 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|\.")
 
 
 def read(raw: bytes, name: str, study: Study) -> Source:
-    records = list(_records(decode(raw, name), name))
+    records = list(_records(decode(raw, name, study.encoding), name))
     if not records:
         raise input_error(name, 1, "the file holds no capture histories.")
     first_line, width = records[0][0], len(records[0][1])

@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from crcore.config.model import Study
+from crcore.config.model import Study, column_name
 from crcore.errors import input_error
 from crcore.records.dates import iso_dates
 from crcore.records.decoding import decode
@@ -21,7 +21,7 @@ FIELD = r'(?:"(?:[^"\n]|"")*"|[^",\n]*)'
 
 
 def read(raw: bytes, name: str, study: Study) -> Source:
-    table = from_rows(_rows(decode(raw, name), name), name)
+    table = from_rows(_rows(decode(raw, name, study.encoding), name), name)
     if "settraps" in table:
         require(table, NIGHT.values(), name, "a NEON mam_perplotnight file")
         table = rename(table, NIGHT)
@@ -49,16 +49,17 @@ def _rows(text: str, name: str) -> Rows:
     So a record is the fields before `remarks`, then anything at all, then the fields after it.
     """
     lines = text.split("\n")
-    header = next(split_rows(lines[0], name, lambda fields: False))[1]
-    if "remarks" not in header or "," not in lines[0]:
-        yield from split_rows(text, name, lambda fields: False)
+    plain = split_rows(text, name, lambda fields: "plotid" in map(column_name, fields))
+    header_line, header = next(plain)
+    yield header_line, header
+    if "remarks" not in header or "," not in lines[header_line - 1]:
+        yield from plain
         return
-    yield 1, header
     before = header.index("remarks")
     opening = re.compile(f"(?:{FIELD},){{{before}}}")
     closing = re.compile(f'(".*"|[^",\\n][^,\\n]*|)((?:,{FIELD}){{{len(header) - before - 1}}})', re.DOTALL)
     start, head, rest = 0, "", ""
-    for number, line in enumerate(lines[1:], start=2):
+    for number, line in enumerate(lines[header_line:], start=header_line + 1):
         opened = opening.match(line)
         if start and not opened:
             rest += "\n" + line

@@ -5,7 +5,7 @@ import pandas as pd
 
 from crcore.config.model import Study, column_name
 from crcore.errors import input_error
-from crcore.records.dates import iso_dates
+from crcore.records.dates import dates_from_parts
 from crcore.records.formats.table import rename, require
 from crcore.records.sheets import read_sheet
 from crcore.records.source import Source
@@ -17,7 +17,9 @@ NOT_TRAPPED, NONTARGET = "4", "13"
 
 
 def read(raw: bytes, name: str, study: Study) -> Source:
-    table = read_sheet(raw, name, lambda fields: {"period", "plot"} <= set(map(column_name, fields)), study.sheet)
+    table = read_sheet(
+        raw, name, lambda fields: {"period", "plot"} <= set(map(column_name, fields)), study.encoding, study.sheet
+    )
     effort = "sampled" in table
     needed = ["period", "plot", *(DATE if "year" in table else DATE.values())]
     needed += [] if effort else ["species", "tag", "note1", "note2", "note5"]
@@ -26,9 +28,8 @@ def read(raw: bytes, name: str, study: Study) -> Source:
     period = pd.to_numeric(table["period"], errors="coerce")
     if len(wrong := table[period.isna()]):
         raise input_error(name, wrong["_line"].iloc[0], f'period "{wrong["period"].iloc[0]}" is not a number.')
-    table["date"] = (table.pop("year") + "-" + table.pop("month") + "-" + table.pop("day")).replace("--", "")
     # Each plot is trapped for one night, so the nights of a census make one occasion.
-    table = table.assign(date=iso_dates(table, name, "%Y-%m-%d"), occasion="1")
+    table = table.assign(date=dates_from_parts(table, name), occasion="1")
     if effort:
         skip = np.select([period < 0, table["sampled"] == "0"], ["outside_census", "not_trapped"], "")
         return Source(name, "effort", table.assign(_skip=skip))

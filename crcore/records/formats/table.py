@@ -6,7 +6,7 @@ import pandas as pd
 
 from crcore.config.model import KNOWN_COLUMNS, Study, column_name
 from crcore.errors import input_error, suggestion
-from crcore.records.dates import iso_dates
+from crcore.records.dates import DATE_PARTS, dates_from_parts, iso_dates
 from crcore.records.sheets import free_name, read_sheet
 from crcore.records.source import Role, Source
 
@@ -25,7 +25,9 @@ def read(raw: bytes, name: str, study: Study, role: Role = "captures") -> Source
         names |= {ours for ours, theirs in study.columns.items() if column_name(theirs) in names}
         return all(names.intersection(choices) for choices in REQUIRED[role])
 
-    return interpret(read_sheet(raw, name, is_header, study.sheet if role == "captures" else None), name, study, role)
+    return interpret(
+        read_sheet(raw, name, is_header, study.encoding, study.sheet if role == "captures" else None), name, study, role
+    )
 
 
 def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Source:
@@ -49,6 +51,8 @@ def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Sourc
             )
     if "date" in table and role != "traps":
         table["date"] = iso_dates(table, name, study.date_format)
+    elif all(part in table for part in DATE_PARTS) and role != "traps":
+        table["date"] = dates_from_parts(table, name)
     if role == "effort" and "effort" in table:
         table["_skip"] = _numbers(table, "effort", name).eq(0).map({True: "not_trapped", False: ""})
     if role == "traps":
