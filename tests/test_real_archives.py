@@ -1,0 +1,159 @@
+"""`crcore run` on real field data, against the figures of Otis et al. (1978) and of the R peers."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import crcore
+
+OPENCR = pd.read_csv(Path(__file__).parent / "reference" / "jolly_seber_opencr.csv")
+MODELS = ["m0", "mh", "mb", "mbh", "mt", "mth", "mtb", "mtbh"]
+PRINTED_TESTS = {
+    "housemouse": {
+        **{"1": (48.576, 6), "2": (1.848, 1), "3": (62.246, 9), "4": (57.151, 9), "5": (68.087, 15)},
+        **{"5a": (24.78, 7), "5b": (43.307, 8), "6": (162.329, 125), "7": (31.439, 24), "closure": (-0.403, np.nan)},
+    },
+    "housemouse_mornings": {
+        **{"1": (5.051, 3), "2": (2.271, 1), "3": (3.667, 4), "4": (3.674, 4), "5": (10.24, 6)},
+        **{"5a": (7.735, 3), "5b": (2.505, 3), "6": (115.23, 101), "7": (16.497, 10)},
+    },
+    "deermouse_wsg": {
+        **{"1": (37.489, 4), "2": (24.342, 1), "3": (24.773, 5), "4": (25.225, 5), "5": (5.978, 8)},
+        **{"5a": (1.135, 4), "5b": (4.843, 4), "7": (22.217, 7)},
+    },
+    "cottontail": {
+        **{"1": (11.11, 3), "2": (0.062, 1), "4": (55.502, 17), "5a": (47.065, 15), "5b": (55.848, 16)},
+        **{"7": (52.023, 17), "closure": (-2.132, np.nan)},
+    },
+}
+
+
+def sizes(tables, study):
+    return tables["estimates"].query("study == @study and quantity == 'abundance'").set_index("method")
+
+
+@pytest.mark.parametrize("study", PRINTED_TESTS)
+def test_the_tests_are_those_printed(classics, study):
+    found = classics["tests"].query("study == @study").set_index("test")
+    for test, printed in PRINTED_TESTS[study].items():
+        assert (found.statistic[test], found.df[test]) == approx(printed, abs=0.001, nan_ok=True), test
+
+
+@pytest.mark.parametrize(
+    ("study", "scores"),
+    [
+        ("housemouse", [0.15, 0.24, 0.03, 0.22, 0.26, 1, 0, 0.66]),
+        ("housemouse_mornings", [0.99, 1, 0.58, 0.74, 0, 0.46, 0.53, 0.8]),
+        ("deermouse_wsg", [0.26, 0.17, 1, 0.65, 0, 0.28, 0.55, 0.27]),
+    ],
+)
+def test_the_selection_criteria_are_those_printed(classics, study, scores):
+    found = classics["models"].query("study == @study").set_index("model")
+    assert found.score[MODELS].round(2).tolist() == scores
+    assert found.index[found.selected].tolist() == [MODELS[scores.index(1)]]
+
+
+@pytest.mark.parametrize(
+    ("study", "method", "size", "se"),
+    [
+        ("housemouse", "m0", 176, approx(1.8, abs=0.05)),
+        # Otis et al. print 1.6, which their own variance formula does not give. Rcapture has 1.78.
+        ("housemouse", "mt", 175, approx(1.78, abs=0.05)),
+        ("housemouse", "mb", 174, approx(1.6, abs=0.05)),
+        ("housemouse", "jackknife", 175, approx(1.8, abs=0.05)),
+        ("housemouse", "removal", 173, approx(0.2, abs=0.05)),
+        ("housemouse_mornings", "m0", 171, approx(4.1, abs=0.05)),
+        # Below order 1, program CAPTURE's standard error is known only to within 1.2%.
+        ("housemouse_mornings", "jackknife", 194, approx(7.6455, rel=0.012)),
+    ],
+)
+def test_abundance_is_that_printed(classics, study, method, size, se):
+    found = sizes(classics, study).loc[method]
+    assert (round(found.estimate), found.se) == (size, se)
+
+
+def test_cottontails_select_mt_whose_maximum_survives_the_empty_night(classics):
+    found = sizes(classics, "cottontail").loc["capture"]
+    assert (found.model, found.estimate, found.status) == ("mt", approx(95.08, abs=0.005), "caution")
+
+
+def test_a_selected_model_with_no_estimator_falls_back_with_a_caution(classics):
+    found = sizes(classics, "housemouse").loc["capture"]
+    assert (found.model, found.status) == ("mt", "caution")
+    assert "selected model mth" in found.reason
+
+
+@pytest.mark.parametrize(("study", "size", "se"), [("deermouse_esg", 44.75, 5.88), ("deermouse_wsg", 55.5, 3.97)])
+def test_chao_equals_secr(classics, study, size, se):
+    found = sizes(classics, study).loc["chao"]
+    assert (found.estimate, found.se) == approx((size, se), abs=0.005)
+
+
+def assert_equals_opencr(periods, estimates, study):
+    peer = OPENCR.query("study == @study")
+    counts = periods[["animals", "marked", "released", "recaught", "missed"]]
+    assert counts.to_numpy().tolist() == peer[["n", "m", "R", "r", "z"]].to_numpy().tolist()
+    for quantity, ours, theirs in [
+        *(("abundance", "uncapped", "N"), ("abundance", "se", "seN")),
+        *(("survival", "uncapped", "phi"), ("survival", "se", "sephi"), ("recruitment", "uncapped", "B")),
+    ]:
+        found = estimates[(estimates.method == "jolly_seber") & (estimates.quantity == quantity)][ours]
+        assert found.dropna().tolist() == approx(peer[theirs].dropna().tolist(), abs=5.1e-5)
+
+
+@pytest.mark.parametrize(("archive", "study"), [("classics", "meadow_vole_robust"), ("monitoring", "possum")])
+def test_jolly_seber_from_the_raw_file_equals_opencr(request, archive, study):
+    tables = request.getfixturevalue(archive)
+    assert_equals_opencr(*(tables[name][tables[name].study == study] for name in ("periods", "estimates")), study)
+
+
+def test_jolly_seber_from_histories_equals_opencr(shared):
+    lines = [line.split() for line in (shared / "data/classic/meadow_vole.jolly").read_text().splitlines()[3:-1]]
+    counts = [-int(count) if "2" in marks else int(count) for marks, count in lines]
+    results = crcore.estimate([marks.replace("2", "1") for marks, _ in lines], frequencies=counts)
+    assert_equals_opencr(results.periods, results.estimates, "meadow_vole_jolly")
+
+
+def test_neon_record_counts_are_exact(monitoring):
+    files = monitoring["inputs"].query("study == 'neon' and role == 'captures'")
+    assert dict(zip(files.file.str.extract(r"\.D\d\d\.([A-Z]{4})\.")[0], files["rows"], strict=True)) == {
+        **{"BART": 1036, "HARV": 2649, "SCBI": 402, "SERC": 34, "DSNY": 44, "OSBS": 307},
+        **{"ORNL": 193, "TALL": 485, "WOOD": 2234, "CPER": 456, "STER": 619, "OAES": 130},
+    }
+
+
+def test_portal_has_its_woodrats_and_a_series_for_its_commonest_rodent(monitoring):
+    periods = monitoring["periods"].query("study == 'portal'")
+    assert periods.query("population == 'NA'").animals.sum() > 1000
+    assert set(periods.occasions) == {1} and periods.period.nunique() > 440
+    rates = monitoring["timeseries"].query("population == 'DM' and quantity == 'survival_30d'")
+    assert rates.year.tolist() == list(range(1977, 2017))
+    assert 0.7 < rates.estimate.median() < 0.9
+
+
+@pytest.mark.parametrize("archive", ["classics", "monitoring", "demo"])
+def test_every_row_is_used_or_has_an_issue(request, archive):
+    tables = request.getfixturevalue(archive)
+    inputs = tables["inputs"].set_index(["study", "file"])
+    assert (inputs["rows"] == inputs.used + inputs.excluded).all()
+    excluded = tables["record_issues"].query("action == 'excluded'").groupby(["study", "file"]).line.nunique()
+    assert excluded.to_dict() == inputs.excluded[inputs.excluded > 0].to_dict()
+
+
+@pytest.mark.parametrize("archive", ["classics", "monitoring", "demo"])
+def test_every_estimate_is_a_sound_number_or_has_a_reason(request, archive):
+    tables = request.getfixturevalue(archive)
+    for table in (tables["estimates"], tables["timeseries"]):
+        assert (table.reason.isna() == (table.status == "ok")).all()
+        assert (table.estimate.isna() == (table.status == "not_estimable")).all()
+        found = table.query("status != 'not_estimable' and method != 'mnka'")
+        assert np.isfinite(found[["estimate", "se", "lower", "upper"]]).all(axis=None)
+        assert found.eval("0 <= lower <= estimate <= upper and lower < upper").all()
+        assert found.query("status == 'ok'").eval("0 < se <= estimate / 2").all()
+        assert (found[found.quantity.str.match("survival|capture")].upper <= 1).all()
+    found = tables["estimates"].query("quantity == 'abundance'").merge(tables["periods"]).dropna(subset="estimate")
+    assert (found.lower >= found.animals).all()
+    assert tables["timeseries"].groupby(["study", "population", "quantity"]).method.nunique().max() == 1
