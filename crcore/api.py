@@ -18,7 +18,7 @@ from crcore.config.model import Study
 from crcore.errors import InputError
 from crcore.records.formats.table import interpret
 from crcore.records.histories import from_array
-from crcore.records.reading import read_files
+from crcore.records.reading import ROLES, read_files
 from crcore.records.sheets import from_frame
 from crcore.records.source import Role, Source
 from crcore.summary import describe
@@ -68,29 +68,27 @@ def check(data: Data, *, frequencies: ArrayLike | None = None, **settings: Any) 
 
 
 def read_study(data: Any, frequencies: ArrayLike | None, settings: Mapping[str, Any]) -> tuple[Study, list[Source]]:
-    given = {"name": "study", **settings, "files": "data"}
-    extras: dict[Role, Any] = {"effort": given.pop("effort", None), "traps": given.pop("traps", None)}
     is_file = isinstance(data, str | os.PathLike)
     histories = not (is_file or isinstance(data, pd.DataFrame))
     if "files" in settings or (frequencies is not None and not histories):
         raise InputError("settings: give the records as the first argument, and `frequencies` only with histories.")
-    default = "inp" if histories or (is_file and Path(data).suffix.lower() == ".inp") else "table"
-    if given.setdefault("format", default) != default and not is_file:
-        raise InputError(f"settings: data in memory has the format {default}. Give a path to read another format.")
-    named = [role for role, table in extras.items() if table is not None]
-    given.update({str(role): role for role in named})
-    study = validate(Study, given, "settings")
+    given = {"name": "study", **settings, "files": os.fspath(data) if is_file else "data"}
+    if not is_file and given.setdefault("format", own := "inp" if histories else "table") != own:
+        raise InputError(f"settings: data in memory has the format {own}. Give a path to read another format.")
+    extras = {ROLES[key]: given.pop(key) for key in ("effort", "traps") if given.get(key) is not None}
+    study = validate(Study, {**given, **{str(role): role for role in extras}}, "settings")
     if histories:
         sources = [from_array(data, None if frequencies is None else np.asarray(frequencies), study)]
     else:
         sources = _read(data, "captures", study)
-    return study, sources + [source for role in named for source in _read(extras[role], role, study)]
+    return study, sources + [source for role, table in extras.items() for source in _read(table, role, study)]
 
 
-def _read(table: pd.DataFrame | File, role: Role, study: Study) -> list[Source]:
+def _read(table: pd.DataFrame | File | Sequence[File], role: Role, study: Study) -> list[Source]:
     if isinstance(table, pd.DataFrame):
         return [interpret(from_frame(table), f"{role} DataFrame", study, role)]
-    return read_files(study, {"files" if role == "captures" else role: {os.fspath(table): Path(table)}})
+    paths = [table] if isinstance(table, str | os.PathLike) else table
+    return read_files(study, {"files" if role == "captures" else role: {os.fspath(path): Path(path) for path in paths}})
 
 
 def _results(parts: Sequence[Mapping[str, pa.Table]]) -> Results:

@@ -12,6 +12,9 @@ from crcore import tables
 
 
 def publish(results: Mapping[str, pa.Table], folder: Path) -> None:
+    for name in tables.SCHEMAS.keys() - results.keys():  # left by an earlier command, they would be stale
+        for ending in ("parquet", "csv"):
+            (folder / "tables" / f"{name}.{ending}").unlink(missing_ok=True)
     for name, table in results.items():
         tables.write(table, folder / "tables" / f"{name}.parquet")
         with tables.replacing(folder / "tables" / f"{name}.csv") as partial, partial.open("wb") as file:

@@ -22,6 +22,7 @@ def describe(results: Mapping[str, pa.Table]) -> list[str]:
             status = Counter(results[name]["status"].to_pylist())
             ok, caution, none = status["ok"], status["caution"], status["not_estimable"]
             lines.append(f"{label + ':':<13}{ok:,} ok, {caution:,} with a caution, {none:,} not estimable")
-    if empty := [name for name in dict.fromkeys(file["study"] for file in inputs) if name not in set(periods["study"])]:
+    in_use = {file["study"] for file in inputs if file["role"] == "captures" and file["used"]}
+    if empty := [name for name in dict.fromkeys(file["study"] for file in inputs) if name not in in_use]:
         lines.append(f"No record could be used in: {', '.join(empty)}. The record issues say why.")
     return lines

@@ -65,6 +65,8 @@ def test_many_untagged_animals_put_abundance_in_doubt():
         (["01", "11"], {"frequencies": [1]}, "one whole number for each history"),
         (["01", "11"], {"occasions_per_period": [3]}, "adds up to 3"),
         (["01", "11"], {"first_yaer": 2000}, 'Did you mean "first_year"'),
+        ({"animal": ["a"], "period": [1]}, {}, "give a DataFrame"),
+        (["a.csv", "b.csv"], {}, "is a path"),
         ([], {}, "at least one capture history"),
         ("absent.csv", {}, "absent.csv: cannot be read"),
     ],
@@ -72,3 +74,27 @@ def test_many_untagged_animals_put_abundance_in_doubt():
 def test_bad_arguments_raise_input_error(data, options, message):
     with pytest.raises(crcore.InputError, match=message):
         crcore.estimate(data, **options)
+
+
+def test_trap_response_too_weak_for_one_period_still_puts_the_series_in_doubt():
+    def annual_abundance(recapture):
+        rng, rows = np.random.default_rng(10), []
+        for period, start in enumerate(pd.date_range("2010-01-05", periods=30, freq="61D")):
+            caught = np.zeros(60, dtype=bool)
+            for night in range(3):
+                now = rng.random(60) < np.where(caught, recapture, 0.3)
+                caught |= now
+                rows += [(animal + 10 * period, start + pd.Timedelta(days=night)) for animal in np.flatnonzero(now)]
+        return crcore.estimate(pd.DataFrame(rows, columns=["animal", "date"])).timeseries.query(
+            "quantity == 'abundance'"
+        )
+
+    assert set(annual_abundance(recapture=0.3).status) == {"ok"}
+    assert set(annual_abundance(recapture=0.5).status) == {"caution"}
+
+
+def test_undated_periods_whose_labels_may_missort_are_a_caution():
+    captures = pd.read_csv(ROOT / "data" / "mice.csv").query("date < '2013'")
+    captures = captures.assign(period=pd.to_datetime(captures.pop("date")).dt.month_name())
+    rates = crcore.estimate(captures).estimates.query("quantity == 'survival' and status != 'not_estimable'")
+    assert len(rates) == 1 and "`period_dates`" in rates.reason.item()

@@ -116,3 +116,18 @@ def test_any_period_gives_sound_numbers_or_reasons(kinds):
             assert size.status == "caution" or 0 < size.se <= size.value / 2
     assert all(0 <= p.lower < p.upper <= 1 for p in fit.probability.values() if p.estimable)
     assert all(0 <= test.p_value <= 1 if test.made else test.reason for test in fit.tests.values())
+
+
+def test_a_removal_study_is_estimated_and_not_falsely_rejected():
+    # Exactly the catches expected when 40% of 400 animals are taken on each occasion.
+    histories = np.repeat(np.eye(5, dtype=int), [160, 96, 58, 35, 21], axis=0).tolist()
+    fit = fit_period(plain.period(histories, [True] * len(histories)))
+    assert (fit.used, fit.capture.value, fit.abundance["mb"].status) == ("mb", approx(400, abs=1), "ok")
+    assert fit.tests["5a"].p_value > 0.99 and not any(test.rejected for test in fit.tests.values())
+
+
+def test_losses_do_not_make_the_tests_reject_a_true_model():
+    rng = np.random.default_rng(9)
+    fits = [fit_period(plain.period(*trap(rng, 200, 0.3, 5, death=0.3))) for _ in range(300)]
+    assert all(np.mean([fit.tests[name].rejected for fit in fits]) < 0.09 for name in fits[0].tests)
+    assert all(fit.tests[name].made for fit in fits for name in ("2", "3", "5"))

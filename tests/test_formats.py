@@ -40,6 +40,7 @@ ROWS = [
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.replace("\n", "\r").encode("utf-8-sig"),
         CLEAN.replace(",", "   "),
+        CLEAN + "animal,date,site\n",
         CLEAN.replace(",", "\t").replace("animal\tdate\tsite", "animal  date  site"),
         "Field notes, animal by date\n\n" + CLEAN.replace("animal,date", " Animal , DATE") + ",,\n",
         CLEAN.replace("2020-05-13", "13.5.2020").replace("2020-05-14", "14.5.2020 06:30"),
@@ -86,6 +87,7 @@ def test_date_format_settles_an_ambiguous_file(write):
         ('animal,date\na,2020-01-01\n"b,2020-01-01\nc,2020-01-01\n', "line 3: a quote is not closed"),
         ('animal,date,note\na,2020-01-01,"x\nb,2020-01-01,5"\n', "line 2: a quote is not closed"),
         ("animal,year,month,day\na,2019,2,31\n", 'line 2: year "2019", month "2", day "31" is not a date'),
+        ('animal,occasion,site,note\nb,1,",x\nc,1,",y\n', "line 2: a quote is not closed"),
         ("animal sex occasion\na 1\n", "line 2: 2 values under 3 headers"),
         (b"animal,date\n\x00\x81\x01", "line 2: not text"),
         (b"PK\x03\x04junk", "not a readable workbook"),
@@ -186,3 +188,16 @@ def test_portal_follows_its_own_conventions(write):
     assert set(results.periods.population) == {"DM", "NA"}
     codes = ["untagged", "no_animal", "outside_census", "tag_reused", "nontarget", "not_trapped"]
     assert results.record_issues.code.tolist() == codes
+
+
+def test_neon_effort_is_read_in_its_own_layout_under_either_key(write):
+    nights = '"siteID","plotID","date","eventID","setTraps"\n' + "".join(
+        f'"SITE","{plot}","2014-06-0{day}","B1",{traps}\n'
+        for plot, day, traps in [("SITE_007", 1, 99), ("SITE_007", 2, 99), ("SITE_007", 3, 0), ("SITE_008", 4, 99)]
+    )
+    results = crcore.check(write("n.csv", NEON), format="neon", effort=[write("e.csv", nights)], split_by="plot")
+    assert results.periods[["occasions", "animals"]].to_numpy().tolist() == [[2, 3], [1, 0]]
+
+
+def test_an_unsampled_column_keeps_its_year():
+    assert crcore.check([".1.0", ".0.1"], first_year=2000).periods.year.tolist() == [2001, 2003]

@@ -157,3 +157,8 @@ def test_every_estimate_is_a_sound_number_or_has_a_reason(request, archive):
     found = tables["estimates"].query("quantity == 'abundance'").merge(tables["periods"]).dropna(subset="estimate")
     assert (found.lower >= found.animals).all()
     assert tables["timeseries"].groupby(["study", "population", "quantity"]).method.nunique().max() == 1
+
+
+def test_no_abundance_is_ok_with_its_whole_interval_below_the_animals_known_alive(monitoring):
+    found = monitoring["estimates"].query("quantity == 'abundance'").merge(monitoring["periods"])
+    assert set(found.query("upper < animals + missed").status) == {"caution"}

@@ -170,6 +170,16 @@ def test_periods_without_dates_can_still_have_years(text, settings, years):
         ("animal,occasion,species a,1,X", {"split_by": "specis"}, 'Did you mean "species"'),
         ("animal,occasion a,1", {"fates": {"dead": "D"}}, 'no column "fate"'),
         ("animal,occasion a,1", {"effort": frame("date 2020-01-01")}, "needs the occasion column"),
+        ("animal,period a,May a,July", {"period_dates": ["2020-05-01", "2020-07-01"]}, "Date each by name"),
+        ("animal,period,year a,1,2019", {"first_year": 1990}, "remove `first_year`"),
+        ("animal,period a,1 a,01", {}, 'line 2: period "01" is written "1" elsewhere'),
+        ("animal,session,occasion a,1,1 a,2,1", {}, "every session would be pooled"),
+        ("animal,occasion,fate,status a,1,,D", {"columns": {"fate": "statsu"}}, 'Did you mean "status"'),
+        (
+            "animal,date,occasion " + " ".join(f"a,2020-05-0{d},{h}" for d in "12" for h in ("AM", "PM")),
+            {},
+            "line 3: occ",
+        ),
         ("animal,period a,1", {"period_dates": ["2020-01-01", "2021-01-01"]}, "2 dates, but the records have 1"),
     ],
 )
@@ -183,3 +193,41 @@ def test_a_study_with_no_usable_record_gives_empty_tables_and_says_so(text):
     results = crcore.estimate(frame(text))
     assert results.periods.empty and results.estimates.empty
     assert "No record could be used" in repr(results)
+
+
+def test_a_blank_site_does_not_split_an_animal():
+    assert periods(check("animal,occasion,site a,1,S a,2, a,3,S"), "animals") == [(1,)]
+    assert issues(check("animal,occasion,site a,1,North a,2,north")) == [(2, "shared_tag", "kept")]
+
+
+def test_where_leaves_out_the_effort_of_other_places_whatever_their_column():
+    captures, effort = "animal,date,grid a,2020-05-01,A b,2020-06-01,B", frame("date,grid 2020-05-01,A 2020-06-01,B")
+    for given in ({}, {"effort": effort}):
+        assert periods(check(captures, where={"grid": "A"}, **given), "period") == [("2020-05-01",)]
+
+
+def test_a_place_that_never_caught_anything_has_its_zeros():
+    results = check(
+        "animal,date,site a,2020-05-01,A", effort=frame("date,site 2020-05-01,A 2020-05-01,B"), split_by="site"
+    )
+    assert periods(results, "population", "animals") == [("A", 1), ("B", 0)]
+
+
+def test_effort_that_names_no_site_is_noted():
+    results = check("animal,date,site a,2020-05-01,A", effort=frame("date,location 2020-05-01,A"), split_by="site")
+    assert issues(results) == [(1, "shared_effort", "kept")]
+
+
+def test_occasion_numbers_that_run_through_the_study_are_noted():
+    results = check("animal,period,occasion a,1,1 a,1,2 a,2,3 a,2,4")
+    assert (periods(results, "occasions"), issues(results)) == ([(2,), (4,)], [(3, "empty_occasions", "kept")])
+
+
+def test_periods_can_be_dated_by_name():
+    results = check("animal,period a,May a,July", period_dates={"May": "2020-05-01", "July": "2020-07-01"})
+    assert results.periods.period.tolist() == ["May", "July"]
+
+
+def test_a_mapped_column_may_be_in_the_effort_table_alone():
+    effort = frame("occasion,nights 1,50 2,0 3,50")
+    assert periods(check("animal,occasion a,1", effort=effort, columns={"effort": "nights"}), "occasions") == [(2,)]

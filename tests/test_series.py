@@ -3,13 +3,17 @@
 from datetime import date
 from math import sqrt
 
+import numpy as np
 import pytest
 from pytest import approx
 
+from crcore.models import intervals
 from crcore.models.chain import Chain
 from crcore.models.estimate import Estimate
+from crcore.models.statistics import OpenStatistics
 from crcore.series import annual
 from crcore.series.choice import series
+from crcore.series.timeline import Timeline
 from crcore.years import Years
 
 NONE = Estimate.not_estimable("too few")
@@ -21,13 +25,19 @@ def number(value, doubts=(), **errors):
 
 def timeline(*days, years=None):
     years, times = years or Years(), [date.fromisoformat(day) for day in days]
-    return annual.Timeline([years.of(time) for time in times], times, years)
+    return Timeline([years.of(time) for time in times], times, years)
 
 
 def chain(k, method="jolly_seber", abundance=None, survival=None, recruitment=None):
     nothing = [NONE] * (k - 1)
     return Chain(
-        method, None, [10] * k, abundance or [NONE] * k, range(1, k), survival or nothing, recruitment or nothing
+        method,
+        None,
+        OpenStatistics(*np.array([[10], [5], [10], [5], [0]]).repeat(k, axis=1)),
+        abundance or [NONE] * k,
+        range(1, k),
+        survival or nothing,
+        recruitment or nothing,
     )
 
 
@@ -88,3 +98,31 @@ def test_a_series_uses_the_first_method_that_the_data_support(closed, pooled, me
     chains = {name: chain(4, name, [size] * 4) for name, size in sizes.items()}
     rows = series(chains, timeline(*(f"{year}-06-01" for year in range(2001, 2005))), "auto")
     assert [source.method for _, quantity, source, _ in rows if quantity == "abundance"] == [method] * 4
+
+
+def test_periods_with_no_estimate_widen_the_lower_limit_of_the_mean():
+    found = chain(2, abundance=[number(100, a=1), NONE])
+    size = annual.abundance(found, timeline("2021-03-01", "2021-09-01"), 2021)
+    assert (size.value, size.lower) == approx((100, (98 + 10) / 2), abs=0.1)
+
+
+def test_a_gap_of_years_puts_the_rates_on_both_sides_in_doubt():
+    when = timeline(*(f"{year}-12-20" for year in (2000, 2001, 2002, 2006, 2007, 2008, 2009)))
+    found = chain(7, survival=[number(0.6, a=0.01)] * 6, recruitment=[number(100, b=1)] * 6)
+    assert "several years" in annual.survival(found, when, 2006, annual=True).reason
+    assert "not comparable" in annual.recruitment(found, when, 2006).reason
+    assert "no trapping" in annual.recruitment(found, when, 2004).reason
+    assert annual.recruitment(found, when, 2008).status == annual.survival(found, when, 2008, True).status == "ok"
+
+
+def test_a_year_that_caught_nothing_has_no_rate_without_a_doubt():
+    found = chain(3, survival=[number(0.6, a=0.01)] * 2)
+    found.counts.n[1] = 0
+    when = timeline("2020-01-01", "2021-01-01", "2022-01-01")
+    assert "nothing was caught" in annual.survival(found, when, 2021, annual=True).reason
+
+
+def test_growth_from_a_boundary_takes_its_limits_from_the_abundances():
+    before = intervals.abundance(9.5, 0, seen=10, ceiling=lambda: 20)
+    growth = intervals.growth(before, number(30, a=0.001))
+    assert (growth.value, growth.lower, growth.status) == (3, approx(30 / 20), "caution")

@@ -1,7 +1,9 @@
 """Chains the periods of each population, and makes its annual series."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from statistics import fmean
 
 import pyarrow as pa
@@ -13,28 +15,36 @@ from crcore.models.closed.suite import CLASSIC, ESTIMATORS, ONE_OCCASION, ranked
 from crcore.models.estimate import Estimate
 from crcore.models.open.jolly_seber import jolly_seber
 from crcore.models.open.mnka import mnka
+from crcore.models.robust import pooled_tests
 from crcore.models.robust.adhoc import robust_adhoc
-from crcore.series.annual import Timeline
 from crcore.series.choice import enough, series
+from crcore.series.timeline import Timeline
 from crcore.summaries.unpacking import open_statistics
 from crcore.tables import SCHEMAS, Row, from_rows
 
+ABSENT = "more animals are known alive than the interval allows, so some were away or could not be caught"
+UNORDERED = "the periods have no dates, and their labels may not sort in the order of time; give `period_dates`"
+
 
 def analyse_populations(study: Study, periods: pa.Table, closed: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
-    """`estimates` across periods and `timeseries`. `closed` holds the study's results within periods."""
-    sizes, scores = _by_population(closed["estimates"]), _by_population(closed["models"])
+    """The study's `tests`, `models`, `estimates` and `timeseries`, given its `closed` results within periods."""
+    within = {name: _by_population(table) for name, table in closed.items()}
     estimates: list[Row] = []
     annual: list[Row] = []
     for population, own in _by_population(periods).items():
-        chains = _chains(own, sizes[population], scores[population], study.analysis)
+        rows = {name: groups[population] for name, groups in within.items()}
+        rows["estimates"] = list(_against_known_alive(rows["estimates"], own))
+        estimates += rows["estimates"]
+        chains = _chains(own, rows, study.analysis)
         for chain in chains.values():
             if len(own) > 1 or chain.method == "mnka":
                 estimates.extend(_estimates(chain, own))
         timeline = Timeline([period["year"] for period in own], [period["time"] for period in own], study.years)
         for year, quantity, chain, estimate in series(chains, timeline, study.analysis.abundance_series):
             labels = {"year": year, "quantity": quantity, "method": chain.method, "model": chain.model}
-            annual.append({**about(own[0]), **labels, **to_row(estimate)})
+            annual.append({**about(own[0]), **labels, **to_row(estimate.with_doubt(*chain.doubts_of(quantity)))})
     return {
+        **closed,
         "estimates": from_rows(SCHEMAS["estimates"], estimates),
         "timeseries": from_rows(SCHEMAS["timeseries"], annual),
     }
@@ -47,24 +57,34 @@ def _by_population(table: pa.Table) -> dict[str, list[Row]]:
     return groups
 
 
-def _chains(
-    periods: Sequence[Row], sizes: Sequence[Row], scores: Sequence[Row], settings: Analysis
-) -> dict[str, Chain]:
+def _against_known_alive(estimates: Sequence[Row], periods: Sequence[Row]) -> Iterator[Row]:
+    """Other periods may show that a closed estimate misses animals."""
+    alive = {period["period"]: period["animals"] + period["missed"] for period in periods}
+    for row in estimates:
+        too_low = row["quantity"] == "abundance" and row["upper"] and row["upper"] < alive[row["period"]]
+        yield {**row, **to_row(from_row(row).with_doubt(ABSENT))} if too_low else row
+
+
+def _chains(periods: Sequence[Row], within: Mapping[str, Sequence[Row]], settings: Analysis) -> dict[str, Chain]:
     counts = open_statistics(periods)
-    chains = [
-        mnka(counts),
-        jolly_seber(counts, [catch_doubts(period, period["captures"]) for period in periods]),
-    ]
-    if settings.abundance_series == "robust_adhoc" or any(period["occasions"] > 1 for period in periods):
-        found = {(row["method"], row["period"]): row for row in sizes if row["quantity"] == "abundance"}
+    tests = pooled_tests.pool(
+        (row["test"], row["statistic"], row["df"]) for row in within["tests"] if not row["reason"]
+    )
+    pooled = jolly_seber(counts, [catch_doubts(period, period["captures"]) for period in periods])
+    chains = [mnka(counts), replace(pooled, doubts=pooled_tests.against_jolly_seber(tests, pooled))]
+    occasions = [period["occasions"] for period in periods]
+    if settings.abundance_series == "robust_adhoc" or max(occasions) > 1:
+        found = {(row["method"], row["period"]): row for row in within["estimates"] if row["quantity"] == "abundance"}
 
         def closed(method: str) -> list[Estimate]:
             rows = (found.get((method, period["period"])) for period in periods)
             return [from_row(row) if row else ONE_OCCASION for row in rows]
 
-        methods = _closed_methods(scores, settings)
-        method = next((method for method in methods if enough(closed(method), counts.n.tolist())), methods[0])
-        chains.append(robust_adhoc(counts, closed(method), ESTIMATORS[method].model))
+        methods = _closed_methods(within["models"], settings)
+        method = next((method for method in methods if enough(closed(method), pooled.caught)), methods[0])
+        model = ESTIMATORS[method].model
+        doubts = pooled_tests.against_closed(tests, model, occasions, chosen=settings.closed_estimator != "auto")
+        chains.append(replace(robust_adhoc(counts, closed(method), model), doubts=doubts))
     return {chain.method: chain for chain in chains}
 
 
@@ -82,14 +102,15 @@ def _closed_methods(scores: Sequence[Row], settings: Analysis) -> list[str]:
 def _estimates(chain: Chain, periods: Sequence[Row]) -> Iterator[Row]:
     at_periods = {"abundance": chain.abundance, "capture_probability": chain.capture_probability}
     over_intervals = {"survival": chain.survival, "recruitment": chain.recruitment, "growth": chain.growth}
+    undated_kinds = {re.sub(r"\d+", "", period["period"]) for period in periods if not period["time"]}
+    order = [UNORDERED] if len(undated_kinds) > 1 else []
     for quantity, estimates in (at_periods | over_intervals).items():
         for i, estimate in enumerate(estimates):
             row = {**about(periods[i]), "quantity": quantity, "method": chain.method, "model": chain.model}
+            doubts = [*order, *chain.doubts_of(quantity)]
             if quantity in over_intervals:
                 start, end = periods[i], periods[chain.ends[i]]
                 row.update(end_period=end["period"], days=start["time"] and (end["time"] - start["time"]).days)
                 if chain.ends[i] > i + 1:
-                    estimate = estimate.with_caution(
-                        f"runs on to period {end['period']}, as nothing was caught between"
-                    )
-            yield {**row, **to_row(estimate)}
+                    doubts.append(f"runs on to period {end['period']}, as nothing was caught between")
+            yield {**row, **to_row(estimate.with_doubt(*doubts))}

@@ -19,4 +19,4 @@ def analyse_study(study: Study, sources: Sequence[Source], estimate: bool = True
     if not estimate:
         return [records, summary]
     closed = analyse_periods((row, study.analysis.exclude_models) for row in summary["statistics"].to_pylist())
-    return [records, summary, closed, analyse_populations(study, summary["periods"], closed)]
+    return [records, summary, analyse_populations(study, summary["periods"], closed)]

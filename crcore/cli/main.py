@@ -74,6 +74,10 @@ def estimate(
     fate: Annotated[list[str] | None, typer.Option(metavar="FATE=A,B", help="Codes, such as dead=D.")] = None,
     effort: Annotated[Path | None, typer.Option(help="A table of the occasions trapped.")] = None,
     date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
+    max_gap_days: Annotated[int | None, typer.Option(help="A longer step between dates starts a period.")] = None,
+    tag_scope: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Within which tags are unique.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1251.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     occasions_per_period: Annotated[str | None, typer.Option(metavar="N,N", help="For histories.")] = None,
     first_year: Annotated[int | None, typer.Option(help="The first of periods a year apart.")] = None,
     group: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B", help="The groups of an .inp file.")] = None,
@@ -93,10 +97,14 @@ def estimate(
         "date_format": date_format,
         "occasions_per_period": _items([occasions_per_period or ""]),
         "first_year": first_year,
+        "max_gap_days": max_gap_days,
+        "tag_scope": _items(tag_scope),
+        "encoding": encoding,
+        "sheet": sheet,
         "groups": _lists(group, "--group"),
         "analysis": {"exclude_models": _items(exclude_model)},
     }
-    estimate_file(file, {key: value for key, value in settings.items() if value}, results)
+    estimate_file(file, {key: value for key, value in settings.items() if value or value == 0}, results)
 
 
 def _find(config: Path | None) -> Path:
@@ -138,4 +146,4 @@ def main() -> None:
         app(args=arguments, prog_name="crcore", obj=passed_on)
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(2 if isinstance(error, InputError | NotADirectoryError | FileExistsError) else 1)

@@ -3,9 +3,11 @@
 import calendar
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 from datetime import date
 from difflib import get_close_matches
 from itertools import pairwise
+from numbers import Number
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -27,6 +29,8 @@ KNOWN_COLUMNS = (
     *("fate", "new_tag", "sex", "age", "state", "weight", "effort"),
 )
 
+PERIOD_WORDS = ("session", "bout", "primary", "month", "season")
+
 
 def column_name(header: str) -> str:
     """The form in which column names are matched and stored.
@@ -38,11 +42,11 @@ def column_name(header: str) -> str:
 
 
 def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
 
 
 def _text(value: object) -> object:
-    return unicodedata.normalize("NFC", str(value).strip()) if isinstance(value, str | int | float | date) else value
+    return unicodedata.normalize("NFC", str(value).strip()) if isinstance(value, str | Number | date) else value
 
 
 def _unique(values: list[str]) -> list[str]:
@@ -78,6 +82,7 @@ Pattern = Annotated[str, Field(min_length=1)]
 Column = Annotated[Name, AfterValidator(column_name)]
 Values = Annotated[Many[Text], Field(min_length=1)]
 DayOfYear = Annotated[Text, AfterValidator(_day_of_year)]
+Date = Annotated[date, Field(ge=date(FIRST_YEAR, 1, 1), le=date(LAST_YEAR, 1, 1))]
 Days = Annotated[int, Field(ge=0)]
 ClosedModel = Literal["m0", "mh", "mb", "mbh", "mt", "mth", "mtb", "mtbh"]
 ClosedMethod = Literal[
@@ -145,7 +150,7 @@ class Study(Section):
     max_gap_days: Days = 5
     year_starts: DayOfYear = "01-01"
     occasions_per_period: Many[Annotated[int, Field(ge=1, le=MAX_OCCASIONS)]] = []
-    period_dates: Many[Annotated[date, Field(ge=date(FIRST_YEAR, 1, 1), le=date(LAST_YEAR, 1, 1))]] = []
+    period_dates: Many[Date] | dict[Name, Date] = []
     first_year: Annotated[int, Field(ge=1, le=LAST_YEAR)] | None = None
     groups: dict[Column, Annotated[Values, AfterValidator(_unique)]] = {}
     analysis: Analysis = Analysis()
@@ -154,18 +159,31 @@ class Study(Section):
     def years(self) -> Years:
         return Years(*map(int, self.year_starts.split("-")))
 
+    @model_validator(mode="before")
+    @classmethod
+    def _format_by_ending(cls, given: Any) -> Any:
+        if isinstance(given, dict) and not given.get("format"):
+            files = given.get("files")
+            if all(
+                str(name).lower().endswith(".inp") for name in (files if isinstance(files, list) and files else [files])
+            ):
+                return {**given, "format": "inp"}
+        return given
+
     @field_validator("columns")
     @classmethod
     def _no_misspelt_column(cls, columns: dict[str, str]) -> dict[str, str]:
         for ours in columns:
+            if ours in ("session", "bout", "primary"):
+                raise ValueError(f'"{ours}" is not one of our column names. Did you mean "period"?')
             if ours not in KNOWN_COLUMNS and (near := get_close_matches(ours, KNOWN_COLUMNS, 1, 0.82)):
                 raise ValueError(f'"{ours}" is not one of our column names. Did you mean "{near[0]}"?')
         return columns
 
     @field_validator("period_dates")
     @classmethod
-    def _dates_rise(cls, dates: list[date]) -> list[date]:
-        if any(later <= earlier for earlier, later in pairwise(dates)):
+    def _dates_rise(cls, dates: list[date] | dict[str, date]) -> list[date] | dict[str, date]:
+        if isinstance(dates, list) and any(later <= earlier for earlier, later in pairwise(dates)):
             raise ValueError("each date must be later than the one before")
         return dates
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from crcore.models import intervals
 from crcore.models.estimate import Estimate
+from crcore.models.statistics import OpenStatistics
 
 
 @dataclass(frozen=True)
@@ -16,12 +17,22 @@ class Chain:
 
     method: str
     model: str | None
-    caught: Sequence[int]
+    counts: OpenStatistics
     abundance: Sequence[Estimate]
     ends: Sequence[int] = ()
     survival: Sequence[Estimate] = ()
     recruitment: Sequence[Estimate] = ()
     capture_probability: Sequence[Estimate] = ()
+    doubts: tuple[str, ...] = ()
+    """About its abundance in all periods alike."""
+
+    @property
+    def caught(self) -> list[int]:
+        return [int(n) for n in self.counts.n]
+
+    def doubts_of(self, quantity: str) -> tuple[str, ...]:
+        """Survival rests on marked animals alone, and is robust to what biases abundance."""
+        return () if quantity.startswith("survival") else self.doubts
 
     @property
     def growth(self) -> list[Estimate]:

@@ -1,13 +1,14 @@
 """Turns a value and its error into an estimate whose 95% interval respects the quantity's range."""
 
 from collections.abc import Callable
-from math import exp, log1p, sqrt
+from math import exp, hypot, log, log1p, sqrt
 
 from crcore.models.estimate import Errors, Estimate, combine, standard_error
 
 Z = 1.959963984540054
 HIGH_CV = 0.5
 NEGLIGIBLE = 1e-9
+AT_CATCH = "at its lower bound, the number of animals caught"
 
 
 def abundance(size: float, variance: float, seen: float, ceiling: Callable[[], float]) -> Estimate:
@@ -32,7 +33,7 @@ def abundance(size: float, variance: float, seen: float, ceiling: Callable[[], f
         upper = max(upper, ceiling())
     cautions = _precision(value, se)
     if missed <= NEGLIGIBLE:
-        cautions = ("at its lower bound, the number of animals caught",)
+        cautions = (AT_CATCH,)
     return Estimate(value, se, lower, upper, float(size), cautions)
 
 
@@ -63,16 +64,23 @@ def recruitment(number: float, errors: Errors) -> Estimate:
 
 
 def growth(before: Estimate, after: Estimate) -> Estimate:
-    """The ratio of two abundances, with a log-normal interval."""
-    ratio = after.uncapped / before.uncapped
-    errors = combine([(1 / before.uncapped, after.errors), (-ratio / before.uncapped, before.errors)])
+    """The ratio of two abundances, with a log-normal interval.
+
+    Near the number caught, a standard error says little of how much higher abundance may be. The interval is
+    then at least that which follows from the two abundances' own limits.
+    """
+    ratio = after.value / before.value
+    errors = combine([(1 / before.value, after.errors), (-ratio / before.value, before.errors)])
     se = standard_error(errors)
-    factor = exp(Z * se / ratio)
-    lower, upper = ratio / factor, ratio * factor
-    if se < NEGLIGIBLE:
-        lower, upper = min(after.lower / before.upper, ratio), max(after.upper / before.lower, ratio)
+    down = up = Z * se / ratio
+    if any(size.upper - size.value > 2 * Z * standard_error(size.errors) for size in (before, after)):
+        down = max(down, hypot(log(after.value / after.lower), log(before.upper / before.value)))
+        up = max(up, hypot(log(after.upper / after.value), log(before.value / before.lower)))
+    cautions = _precision(ratio, se)
+    if AT_CATCH in before.cautions + after.cautions:
+        cautions = ("one of the two abundances is at its lower bound, the number of animals caught",)
     doubts = tuple(dict.fromkeys(before.doubts + after.doubts))
-    return Estimate(ratio, se, lower, upper, ratio, _precision(ratio, se), doubts, errors)
+    return Estimate(ratio, se, ratio / exp(down), ratio * exp(up), ratio, cautions, doubts, errors)
 
 
 def _precision(value: float, se: float) -> tuple[str, ...]:

@@ -61,6 +61,11 @@ class PeriodStatistics:
         """Animals lost before each occasion."""
         return np.cumsum(self.lost) - self.lost
 
+    @property
+    def at_large(self) -> Counts:
+        """Marked animals still present on each occasion."""
+        return self.M - self.gone
+
     @cached_property
     def complete(self) -> "PeriodStatistics":
         """The animals that could have been caught on every occasion."""
@@ -92,3 +97,7 @@ class OpenStatistics:
     """Of those, the ones caught in a later period."""
     z: Counts
     """Animals caught before and after the period, but not in it."""
+
+    @property
+    def known_alive(self) -> Counts:
+        return self.n + self.z

@@ -21,8 +21,11 @@ def identify(rows: pd.DataFrame, study: Study, audit: Audit) -> pd.DataFrame:
     layout = FORMATS[study.format]
     scope = [column for column in (layout.tag_scope if study.tag_scope is None else study.tag_scope) if column in rows]
     blank = rows["animal"].isin(["", *study.untagged])
-    tags = rows.groupby([*scope, "_tag" if "_tag" in rows else "animal"], sort=True).ngroup()
-    rows = rows.assign(_untagged=blank | rows["_no_tag"], _animal=tags.mask(blank, -blank.cumsum()))
+    tag = rows.get("_tag", rows["animal"])
+    tags = rows.groupby([*(_filled(rows[column], tag) for column in scope), tag], sort=True).ngroup()
+    rows = rows.assign(
+        _tag=tag, _scoped_tag=tags, _untagged=blank | rows["_no_tag"], _animal=tags.mask(blank, -blank.cumsum())
+    )
     rows = rows.sort_values(["_animal", "_moment"], kind="stable")
     _flag_doubtful_tags(rows[~rows["_untagged"]], audit)
     absence = layout.max_absence_days if study.max_absence_days is None else study.max_absence_days
@@ -52,6 +55,21 @@ def flag_moves(rows: pd.DataFrame, audit: Audit) -> None:
     before = rows["_population"].shift()
     moved = _continues(rows) & (rows["_population"] != before)
     audit.note(rows[moved], "moved", "kept", "last caught in population " + before[moved] + "; it counts in each")
+
+
+def flag_shared_tags(rows: pd.DataFrame, audit: Audit) -> None:
+    """Notes where `tag_scope` makes several animals of one tag in one population."""
+    firsts = rows[~rows["_untagged"]].drop_duplicates(["_population", "_scoped_tag"])
+    message = "this tag also has another site, or other value of `tag_scope`, so it counts as another animal"
+    audit.note(firsts[firsts.duplicated(["_population", "_tag"])], "shared_tag", "kept", message)
+
+
+def _filled(values: pd.Series, tag: pd.Series) -> pd.Series:
+    """A blank takes the value of the tag's other records, if they agree."""
+    if not values.eq("").any():
+        return values
+    known = values.where(values != "").groupby(tag)
+    return values.mask((values == "") & (known.transform("nunique") == 1), known.transform("first"))
 
 
 def _continues(rows: pd.DataFrame) -> pd.Series:

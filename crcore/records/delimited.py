@@ -24,12 +24,15 @@ def split_rows(text: str, name: str, is_header: IsHeader) -> Rows:
         delimiter = "\t"
     if delimiter == " ":
         body = "\n".join(line.strip() for line in body.split("\n"))
-    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=True)
+    lines = io.StringIO(body).readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     start = index + 2
     try:
         for row in reader:
             following = index + 2 + reader.line_num
-            if following > start + 1 and _swallows_rows(row, delimiter, len(header)):
+            if following > start + 1 and _several_rows(
+                lines[start - index - 2 : reader.line_num], delimiter, len(header)
+            ):
                 raise csv.Error("a quoted value runs over what look like further rows")
             if delimiter == " " and 0 < len(row) < len(header):
                 cause = f"{len(row)} values under {len(header)} headers; spaces do not show which is missing."
@@ -61,7 +64,6 @@ def _find_header(head: Sequence[str], is_header: IsHeader) -> tuple[int, str]:
     )
 
 
-def _swallows_rows(row: Sequence[str], delimiter: str, width: int) -> bool:
-    """Whether a stray quote has joined rows: the value then holds a whole row's worth of delimiters."""
-    inner = (line for value in row if "\n" in value for line in value.split("\n")[1:])
-    return delimiter != " " and any(line.count(delimiter) == width - 1 > 1 for line in inner)
+def _several_rows(lines: Sequence[str], delimiter: str, width: int) -> bool:
+    """Whether stray quotes, such as ditto marks, have joined lines that are each a whole row."""
+    return delimiter != " " and sum(line.count(delimiter) == width - 1 for line in lines) > 1

@@ -57,16 +57,14 @@ def from_histories(histories: Sequence[History], name: str, study: Study) -> Sou
     table = pd.DataFrame([blank | row for row in rows])
     # One group's zero frequency says nothing about a line that another group uses.
     table = table[(table["_count"] > 0) | ~table["_line"].isin(table.loc[table["_count"] > 0, "_line"])]
-    schedule = pd.DataFrame(
-        [slot for j, slot in enumerate(slots) if j not in unsampled], columns=["period", "occasion"]
-    )
+    schedule = pd.DataFrame(slots).assign(_wanted=[mark != "." for mark in first.marks])
     return Source(name, "captures", table, schedule)
 
 
 def from_array(rows: Any, frequencies: NDArray[Any] | None, study: Study) -> Source:
     """Histories given as strings, or as rows of zeros and ones. They are numbered from 1."""
     name = "histories"
-    listed = list(rows) if np.iterable(rows) else []
+    listed = list(rows) if np.iterable(rows) and not isinstance(rows, Mapping) else []
     if not listed:
         raise input_error(name, None, "give a DataFrame, a path, or at least one capture history.")
     counts = np.ones(len(listed)) if frequencies is None else frequencies
@@ -79,6 +77,8 @@ def from_array(rows: Any, frequencies: NDArray[Any] | None, study: Study) -> Sou
         raise input_error(name, None, "`frequencies` needs one whole number for each history.")
     histories = []
     for line, (row, count) in enumerate(zip(listed, counts, strict=True), start=1):
+        if isinstance(row, str) and re.search(r"\.[a-z]{3,}$", row):
+            raise input_error(name, line, f'"{row}" is a path. Give one path, or list several in a config.')
         if not isinstance(row, str):
             if not np.iterable(row) or any(mark not in (0, 1) for mark in row):
                 raise input_error(name, line, 'a history is a string such as "0110", or a row of zeros and ones.')

@@ -6,31 +6,41 @@ import pandas as pd
 import pyarrow as pa
 
 from crcore.config.model import Study
-from crcore.errors import input_error, suggestion
+from crcore.errors import input_error
 from crcore.records import animals, populations
 from crcore.records.audit import Audit
+from crcore.records.columns import check_columns
 from crcore.records.schedule import TIME
 from crcore.records.source import Role, Source
 from crcore.records.timing import place_in_time
 
-TRAITS = ("species", "sex", "age", "state", "group")
-"""Columns that describe the animal. Without an effort table, any other column of `split_by` is a place."""
+TRAITS = ("animal", "species", "taxon", "sex", "age", "age_class", "stage", "state", "group", "fate", "weight")
+"""Columns that describe the animal. Without an effort table, any other in `split_by` or `where` is a place."""
 
 
 def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     """The study's `captures`, `trapping` and `traps`, with its `inputs` and `record_issues`."""
-    _check_columns(study, sources)
+    check_columns(study, sources)
     audit = Audit(study.name, sources)
     rows, effort, traps = (_gather(sources, role, audit) for role in ("captures", "effort", "traps"))
     declared = _declared_occasions(sources)
     has_effort = any(source.role == "effort" for source in sources)
     if declared is not None:
-        place = []
+        about_trapping = set()
     elif has_effort:
-        place = [column for column in study.split_by if column in effort]
+        about_trapping = {*effort.columns, "date"} | ({"site", "plot"} - set(study.split_by))
+        if unnamed := [column for column in ("site", "plot") if column in study.split_by and column not in effort]:
+            message = f"the effort table has no {unnamed[0]} column, so its occasions are taken for every {unnamed[0]}"
+            audit.note(effort[effort["_skip"] == ""].head(1), "shared_effort", "kept", message)
     else:
-        place = [column for column in study.split_by if column not in TRAITS]
-    rows, effort, schedule = place_in_time(rows, effort if has_effort else None, declared, place, study, audit)
+        about_trapping = set(rows.columns) - set(TRAITS)
+    place = [column for column in study.split_by if column in about_trapping]
+    trapped = {
+        column: study.where[column]
+        for column in about_trapping - {"period", "occasion", "year"}
+        if column in study.where
+    }
+    rows, effort, schedule = place_in_time(rows, effort if has_effort else None, declared, place, trapped, study, audit)
 
     fates = rows["fate"].str.casefold().map(study.fates.meanings()) if "fate" in rows else ""
     rows = animals.identify(rows.assign(_fate=fates), study, audit)
@@ -46,30 +56,13 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     rows = audit.exclude(rows, unknown, "untagged", "released with no tag, so it cannot be told from other animals")
     rows = animals.merge_repeats(rows, audit)
     animals.flag_moves(rows, audit)
+    animals.flag_shared_tags(rows, audit)
     return {
         "captures": populations.captures_table(rows),
-        "trapping": populations.trapping_table(study.name, rows, untagged, place, schedule),
+        "trapping": populations.trapping_table(study, rows, untagged, place, schedule),
         "traps": populations.traps_table(traps),
         **audit.tables([rows, effort, traps]),
     }
-
-
-def _check_columns(study: Study, sources: Sequence[Source]) -> None:
-    captures = [source for source in sources if source.role == "captures"]
-    if not captures:
-        raise input_error(sources[0].name, None, "this study has effort but no file of captures. Check `files`.")
-    anywhere = {column for source in captures for column in source.table}
-    wanted = {
-        **dict.fromkeys((anywhere & {"period", "occasion", "date"}), "the study's other files have"),
-        **dict.fromkeys(set(study.where) - {"period", "year"}, "`where` names"),
-        **dict.fromkeys(study.split_by, "`split_by` names"),
-        **dict.fromkeys(set(study.tag_scope or ()) - {"site"}, "`tag_scope` names"),
-        **dict.fromkeys(["fate"] if study.fates.model_fields_set else [], "`fates` needs"),
-    }
-    for source in captures:
-        for column in sorted(wanted.keys() - set(source.table)):
-            hint = suggestion(column, (name for name in source.table if not name.startswith("_")))
-            raise input_error(source.name, 1, f'there is no column "{column}", which {wanted[column]}. {hint}')
 
 
 def _gather(sources: Sequence[Source], role: Role, audit: Audit) -> pd.DataFrame:

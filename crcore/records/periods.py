@@ -97,16 +97,14 @@ def make_period(label: str, visits: Sequence[Visit], occasions: Iterable[str]) -
 def set_in_time(periods: Iterable[Period], labels: Sequence[str], study: Study, example: Visit) -> list[Period]:
     """Orders one place's periods, and gives each its year. `labels` are all those of the study, in order."""
     listed, years = list(periods), study.years
-    position = {label: i for i, label in enumerate(labels)}
     if study.period_dates:
-        if len(study.period_dates) != len(labels):
-            cause = f"`period_dates` has {len(study.period_dates)} dates, but the records have {len(labels)} periods."
-            raise input_error(example.file, None, cause)
-        listed = [replace(period, start=study.period_dates[position[period.label]]) for period in listed]
+        dates = _period_dates(labels, study, example)
+        listed = [replace(period, start=dates[period.label]) for period in listed]
     elif study.first_year:
+        _require_order(labels, "first_year", example)
         # Numbered periods keep their spacing, so that a year with no trapping stays a gap.
         numbered = all(label.isdecimal() for label in labels) and int(labels[-1]) - int(labels[0]) < 1000
-        steps = {label: int(label) - int(labels[0]) for label in labels} if numbered else position
+        steps = {label: int(label) - int(labels[0]) if numbered else i for i, label in enumerate(labels)}
         listed = [replace(period, year=study.first_year + steps[period.label]) for period in listed]
     elif all(_is_year(label) for label in labels):
         listed = [replace(period, year=period.year or int(period.label)) for period in listed]
@@ -117,6 +115,29 @@ def set_in_time(periods: Iterable[Period], labels: Sequence[str], study: Study, 
     if len({period.year for period in listed} - {None}) == len(listed):
         return [replace(p, time=years.start(p.year)) for p in listed if p.year]
     return listed
+
+
+def _period_dates(labels: Sequence[str], study: Study, example: Visit) -> dict[str, date]:
+    if isinstance(study.period_dates, dict):
+        for label in labels:
+            if label not in study.period_dates:
+                raise input_error(example.file, None, f'`period_dates` has no date for the period "{label}".')
+        return study.period_dates
+    _require_order(labels, "a list of period_dates", example)
+    if len(study.period_dates) != len(labels):
+        cause = f"`period_dates` has {len(study.period_dates)} dates, but the records have {len(labels)} periods."
+        raise input_error(example.file, None, cause)
+    return dict(zip(labels, study.period_dates, strict=True))
+
+
+def _require_order(labels: Sequence[str], setting: str, example: Visit) -> None:
+    """Only labels that differ in their numbers alone, or single letters, can be trusted to sort by time."""
+    if len({re.sub(r"\d+", "", label) for label in labels}) > 1 and max(map(len, labels)) > 1:
+        cause = (
+            f"{setting} needs periods in a clear order, and these are {', '.join(labels[:4])}. "
+            f"Date each by name, as in `period_dates: {{{labels[0]}: 2020-05-01}}`."
+        )
+        raise input_error(example.file, None, cause)
 
 
 def by_label(labels: dict[Visit, str]) -> dict[str, list[Visit]]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 import pyarrow as pa
 
+from crcore.config.model import Study
 from crcore.errors import input_error
 from crcore.records.audit import Audit
 from crcore.records.periods import natural
@@ -71,15 +72,17 @@ def captures_table(rows: pd.DataFrame) -> pa.Table:
 
 
 def trapping_table(
-    study: str, rows: pd.DataFrame, untagged: pd.DataFrame, place: Sequence[str], schedule: Schedule
+    study: Study, rows: pd.DataFrame, untagged: pd.DataFrame, place: Sequence[str], schedule: Schedule
 ) -> pa.Table:
     """A row for each period in which a population's place was trapped, whatever was caught."""
     unknown = Counter(zip(untagged["_population"], untagged["_period"], strict=True))
-    examples = rows.drop_duplicates("_population")[["_population", *place]].itertuples(index=False)
+    examples = list(rows.drop_duplicates("_population")[["_population", *place]].itertuples(index=False))
+    if place and list(place) == study.split_by:  # each place is a population, even one that never caught anything
+        examples = [("/".join(values), *values) for values in schedule.periods]
     periods = []
     for population, *values in sorted(examples, key=lambda example: natural(example[0])):
         for number, period in enumerate(schedule.periods[tuple(values)], start=1):
-            named = {"study": study, "population": population, "period": period.label, "number": number}
+            named = {"study": study.name, "population": population, "period": period.label, "number": number}
             counts = {"occasions": len(period.occasions), "untagged": unknown[population, number]}
             periods.append({**vars(period), **named, **counts})
     return from_rows(TRAPPING, periods)

@@ -3,6 +3,7 @@
 A place is a combination of the `split_by` columns that have their own trapping, such as site and plot.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -46,7 +47,7 @@ def make_schedule(
     label_of = {visit: label for group in labels.values() for visit, label in group.items()}
     numbered = {} if has_effort else _numbered_occasions(label_of)
     every_label = sorted(set(label_of.values()), key=natural)
-    _check_dated(label_of, study)
+    _check_periods(label_of, study)
 
     periods: dict[Place, Sequence[Period]] = {}
     slots: dict[Visit, tuple[int, int, tuple[object, ...], float]] = {}
@@ -112,12 +113,19 @@ def _numbered_occasions(label_of: dict[Visit, str]) -> dict[str, list[str]]:
     return numbered
 
 
-def _check_dated(label_of: dict[Visit, str], study: Study) -> None:
-    """Periods go by their dates or by their labels; a mixture has no order."""
+def _check_periods(label_of: dict[Visit, str], study: Study) -> None:
+    """Each period needs one label, and one source for its time."""
     dated = {(visit.place, label) for visit, label in label_of.items() if visit.date}
     if dated and (study.period_dates or study.first_year):
         visit = next(visit for visit in label_of if visit.date)
         raise visit.error("the records have dates, so remove `period_dates` or `first_year` from the config.")
+    spellings: dict[str, str] = {}
     for visit, label in label_of.items():
+        if study.first_year and visit.year:
+            raise visit.error("the records have years, so remove `first_year` from the config.")
+        if re.fullmatch(r"\d+(\.0)?", label):
+            other = spellings.setdefault(label.removesuffix(".0").lstrip("0"), label)
+            if other != label:
+                raise visit.error(f'period "{label}" is written "{other}" elsewhere. Write it one way.')
         if dated and (visit.place, label) not in dated:
             raise visit.error(f'period "{label}" has no date, though others have. Give a date in one of its rows.')

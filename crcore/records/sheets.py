@@ -35,14 +35,14 @@ def read_sheet(raw: bytes, name: str, is_header: IsHeader, encoding: str | None,
 
 
 def from_rows(rows: Rows, name: str) -> pd.DataFrame:
-    """The first row is the header. Empty rows are not records."""
+    """The first row is the header. Empty rows, and the header over again, are not records."""
     header_line, header = next(rows, (1, []))
     if not "".join(header).strip():
         raise input_error(name, header_line, "the file is empty. It needs a header row, then the records.")
     width, lines, kept, short = len(header), [], [], []
     named = max(i for i, text in enumerate(header) if text.strip()) + 1
     for line, row in rows:
-        if not "".join(row).strip():
+        if row == header or not "".join(row).strip():
             continue
         short.append(len(row) < named)
         if len(row) != width:

@@ -21,5 +21,5 @@ class Source:
     role: Role
     table: pd.DataFrame
     schedule: pd.DataFrame | None = None
-    """The occasions trapped, where the file itself declares them."""
+    """The occasions, where the file itself declares them; `_wanted` is false for those not sampled."""
     sha256: str | None = None

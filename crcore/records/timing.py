@@ -1,6 +1,6 @@
 """Matches the captures and the effort table in time, and gives each row its period and occasion."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -25,13 +25,16 @@ def place_in_time(
     effort: pd.DataFrame | None,
     declared: pd.DataFrame | None,
     place: Sequence[str],
+    trapped: Mapping[str, Sequence[str]],
     study: Study,
     audit: Audit,
 ) -> tuple[pd.DataFrame, pd.DataFrame, Schedule]:
-    """Gives each capture its period and occasion. Returns the captures and the effort that stay in use."""
+    """Gives each capture its period and occasion. Returns the captures and the effort that stay in use.
+
+    `trapped` is the part of `where` that says which trapping to keep, not which animals.
+    """
     files = [source.name for source in audit.sources]
     occasion, named = _time_columns(rows, effort, files)
-    trapped = {column: values for column, values in study.where.items() if column in (*place, "site", "plot", "date")}
     parts = {"captures": rows} if effort is None else {"effort": effort, "captures": rows}
     evidence = {}
     for role, part in parts.items():
@@ -47,7 +50,7 @@ def place_in_time(
         times = times.loc[part.index].assign(period=times["period"] if named else "")
         evidence[role] = times.assign(**{c: part[c] for c in (*place, "_file", "_line")}, _wanted=wanted)
     if declared is not None:
-        evidence["declared"] = declared.assign(date="", year="", _wanted=True)
+        evidence["declared"] = declared.assign(date="", year="")
     schedule = make_schedule(pd.concat(evidence), place, study, files, effort is not None or declared is not None)
 
     for role, part in parts.items():
@@ -57,12 +60,47 @@ def place_in_time(
             part = audit.exclude(part, part["_skip"] == code, code, SKIPPED[code])
         parts[role] = audit.exclude(part, part["_period"] == 0, "filtered", FILTERED)
     rows = parts["captures"]
+    if occasion == "occasion" and declared is None:
+        _refuse_daily_labels(rows, place, files)
+        if effort is None:
+            _flag_running_numbers(rows, place, audit)
     if effort is not None:
         slot = [*place, "_period", "_occasion"]
         listed = pd.MultiIndex.from_frame(rows[slot]).isin(pd.MultiIndex.from_frame(parts["effort"][slot]))
         message = "the effort table does not list this occasion, so it is taken as trapped"
         audit.note(rows[~listed], "no_effort", "kept", message)
     return rows, parts.get("effort", rows.iloc[:0]), schedule
+
+
+def _refuse_daily_labels(rows: pd.DataFrame, place: Sequence[str], files: Sequence[str]) -> None:
+    """Labels such as AM and PM recur each day, which shows as animals caught on one occasion on several dates."""
+    if "date" not in rows or rows["occasion"].nunique() < 2:
+        return
+    keys = list(
+        dict.fromkeys([*place, *(c for c in ("site", "species") if c in rows), "animal", "_period", "_occasion"])
+    )
+    dated = rows[(rows["animal"] != "") & (rows["date"] != "")].drop_duplicates(list(dict.fromkeys([*keys, "date"])))
+    again = dated[dated.duplicated(keys)]
+    if len(again) > max(len(dated) / 10, 1):
+        row = again.iloc[0]
+        cause = (
+            f'occasion "{row["occasion"]}" falls on several dates for the same animal, here and {len(again) - 1} more '
+            "times. Give each trap check of a period its own number."
+        )
+        raise input_error(files[row["_file"]], row["_line"], cause)
+
+
+def _flag_running_numbers(rows: pd.DataFrame, place: Sequence[str], audit: Audit) -> None:
+    """Numbers that run on through the study give each later period occasions that were never trapped."""
+    periods = rows.groupby([*place, "_period"])["_occasion"].agg(["min", "max", "idxmin"])
+    before = periods.groupby(level=list(place))["max"].shift() if place else periods["max"].shift()
+    later = periods[before.notna()]
+    if (later["min"] > before.dropna()).all():
+        message = (
+            "occasion numbers run on from the last period, so the lower ones count as trapped and empty. "
+            "Number each period's from 1, give an effort table, or raise `max_gap_days` if these are one period"
+        )
+        audit.note(rows.loc[later["idxmin"]], "empty_occasions", "kept", message)
 
 
 def _time_columns(captures: pd.DataFrame, effort: pd.DataFrame | None, files: Sequence[str]) -> tuple[str | None, bool]:

@@ -6,54 +6,21 @@ their sum, each interval shared among years by its days. All are computed from u
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 from math import prod
-from statistics import fmean
+from statistics import fmean, median
 
 from crcore.models import intervals
 from crcore.models.chain import Chain
 from crcore.models.estimate import Estimate, combine, standard_error
 from crcore.models.open.mnka import known_alive
-from crcore.years import Years
+from crcore.series.timeline import Share, Timeline
 
 ANNUAL_COVER = 0.75
 SEASON_SHIFT_DAYS = 45
+SEVERAL_YEARS = 550
+UNLIKE_INTERVALS = "not comparable with other years: its intervals differ in length, and longer ones miss more recruits"
 INDEX_ONLY = "abundance is only an index"
-
-
-@dataclass(frozen=True)
-class Share:
-    """The part of one interval that falls in one year."""
-
-    start: int
-    days: int
-    fraction: float
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """When each period of a population was."""
-
-    year_of: Sequence[int | None]
-    times: Sequence[date | None]
-    years: Years
-
-    def periods(self, year: int) -> list[int]:
-        return [i for i, other in enumerate(self.year_of) if other == year]
-
-    def shares(self, chain: Chain, year: int) -> list[Share]:
-        """Periods that an interval passes over start no interval of their own."""
-        shares, reached = [], 0
-        for i, end in enumerate(chain.ends):
-            first, last = self.times[i], self.times[end]
-            if i >= reached and first and last:
-                reached = end
-                if days := self.years.overlap(year, first, last):
-                    shares.append(Share(i, days, days / (last - first).days))
-                elif first == last and self.year_of[i] == year:
-                    shares.append(Share(i, 0, 1.0))
-        return shares
 
 
 def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
@@ -66,17 +33,22 @@ def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     if chain.method == "mnka":
         return known_alive(mean)
     errors = combine((1 / len(parts), part.errors) for part in parts)
-    seen = fmean(chain.caught[i] for i in usable)
+    seen = float(chain.counts.n[usable].mean())
     size = intervals.abundance(mean, standard_error(errors) ** 2, seen, lambda: fmean(part.upper for part in parts))
     size = _inherit(replace(size, errors=errors), parts)
+    alive = chain.counts.known_alive
+    size = replace(size, lower=min(max(size.lower, float(alive[usable].mean())), size.value))
     if len(usable) < len(periods):
-        size = size.with_doubt(f"the mean of only {len(usable)} of the {len(periods)} periods of {year}")
+        # The periods with no estimate may have held no more than the animals known alive.
+        least = (size.lower * len(usable) + float(alive[periods].sum() - alive[usable].sum())) / len(periods)
+        reason = f"the mean of only {len(usable)} of the {len(periods)} periods of {year}; the rest may have been lower"
+        size = replace(size, lower=min(size.lower, least)).with_doubt(reason)
     return size
 
 
 def survival(chain: Chain, timeline: Timeline, year: int, annual: bool) -> Estimate:
     """Apparent survival over the whole year if `annual`, or else over 30 days."""
-    shares = timeline.shares(chain, year)
+    shares = timeline.shares(chain.ends)[year]
     usable = [share for share in shares if chain.survival[share.start].estimable]
     days, length = sum(share.days for share in usable), timeline.years.length(year)
     if not days:
@@ -91,11 +63,13 @@ def survival(chain: Chain, timeline: Timeline, year: int, annual: bool) -> Estim
     # The last interval of a series never has a survival, whatever the animals did, so its absence biases nothing.
     if gaps := sum(chain.ends[share.start] < len(chain.ends) for share in shares if share not in usable):
         found = found.with_doubt(f"leaves out {gaps} of the year's {len(shares)} intervals, for want of recaptures")
-    return _unless_untrapped(found, timeline, year)
+    if _usual_length(usable) > SEVERAL_YEARS:
+        found = found.with_doubt("largely the average over an interval of several years")
+    return _unless_caught(found, chain, timeline, year)
 
 
 def recruitment(chain: Chain, timeline: Timeline, year: int) -> Estimate:
-    shares = timeline.shares(chain, year)
+    shares = timeline.shares(chain.ends)[year]
     usable = [share for share in shares if chain.recruitment[share.start].estimable]
     if not usable:
         return _no_intervals(chain.recruitment, shares, timeline)
@@ -105,7 +79,10 @@ def recruitment(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     found = _inherit(found, [part for _, part in terms])
     if (days := sum(share.days for share in usable)) < timeline.years.length(year):
         found = found.with_doubt(f"counts the recruits of only {days} days of the year")
-    return _unless_untrapped(found, timeline, year)
+    by_year = timeline.shares(chain.ends).values()
+    if days and not 0.5 <= _usual_length(usable) / median(filter(None, map(_usual_length, by_year))) <= 2:
+        found = found.with_doubt(UNLIKE_INTERVALS)
+    return _unless_caught(found, chain, timeline, year)
 
 
 def per_capita(chain: Chain, timeline: Timeline, year: int) -> Estimate:
@@ -160,13 +137,20 @@ def _none_estimable(parts: Sequence[Estimate], unit: str) -> Estimate:
 
 def _no_intervals(estimates: Sequence[Estimate], shares: Sequence[Share], timeline: Timeline) -> Estimate:
     if None in timeline.times:
-        return Estimate.not_estimable("the periods have no dates, so the intervals have no length")
+        return Estimate.not_estimable("the periods have no dates, so the intervals have no length; give `period_dates`")
     if not any(share.days for share in shares) or any(estimates[share.start].estimable for share in shares):
         return Estimate.not_estimable("no interval between periods with an estimate falls in this year")
     return _none_estimable([estimates[share.start] for share in shares], "interval")
 
 
-def _unless_untrapped(found: Estimate, timeline: Timeline, year: int) -> Estimate:
-    if timeline.periods(year):
+def _usual_length(shares: Sequence[Share]) -> float:
+    """The length of the interval in which the average day of the year falls."""
+    return sum(share.days**2 / share.fraction for share in shares) / max(sum(share.days for share in shares), 1)
+
+
+def _unless_caught(found: Estimate, chain: Chain, timeline: Timeline, year: int) -> Estimate:
+    periods = timeline.periods(year)
+    if chain.counts.n[periods].any():
         return found
-    return found.with_doubt("there was no trapping that year: this is its share of a longer interval")
+    lack = "nothing was caught" if periods else "there was no trapping"
+    return found.with_doubt(f"{lack} that year: this is its share of a longer interval")

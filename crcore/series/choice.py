@@ -6,9 +6,10 @@ from functools import partial
 from crcore.models.chain import Chain
 from crcore.models.estimate import Estimate
 from crcore.series import annual
+from crcore.series.timeline import Timeline
 
 PREFERENCE = ("robust_adhoc", "jolly_seber")
-Annual = Callable[[Chain, annual.Timeline, int], Estimate]
+Annual = Callable[[Chain, Timeline, int], Estimate]
 
 
 def enough(estimates: Sequence[Estimate], caught: Sequence[int]) -> bool:
@@ -17,7 +18,7 @@ def enough(estimates: Sequence[Estimate], caught: Sequence[int]) -> bool:
 
 
 def series(
-    chains: Mapping[str, Chain], timeline: annual.Timeline, abundance_method: str
+    chains: Mapping[str, Chain], timeline: Timeline, abundance_method: str
 ) -> Iterator[tuple[int, str, Chain, Estimate]]:
     """The year, quantity, source and value of every annual estimate. Periods with no year give none."""
     trapped = sorted({year for year in timeline.year_of if year is not None})

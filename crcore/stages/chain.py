@@ -19,7 +19,7 @@ def run(run_file: str, key: str) -> None:
                 *(fetch("closed", batch, name).cast(PARTS[name]) for batch in batches),
             ]
         )
-        for name in ("estimates", "models")
+        for name in PARTS
     }
     periods = fetch("summaries", task.records, "periods")
     store("chains", key, analyse_populations(Study.model_validate(task.settings), periods, closed))

@@ -19,7 +19,7 @@ CONTENTS = {
     "summaries": ("statistics", "periods", "m_array"),
     "batches": ("statistics",),
     "closed": ("tests", "models", "estimates"),
-    "chains": ("estimates", "timeseries"),
+    "chains": ("tests", "models", "estimates", "timeseries"),
 }
 KEY = re.compile(r"\w*-[0-9a-f]{20}", re.ASCII)
 
@@ -100,9 +100,8 @@ class Run:
 
     def parts(self) -> list[str]:
         """The files that make up the result tables, in order."""
-        batches, paths = self.batches(), []
+        paths = []
         for study in self.studies:
             paths += files("records", study.records) + files("summaries", study.records)
-            paths += [path for batch in batches[study.chain] for path in files("closed", batch)]
             paths += files("chains", study.chain)
         return [path for path in paths if Path(path).stem in TABLES]

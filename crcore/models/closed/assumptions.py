@@ -13,6 +13,7 @@ from crcore.models.statistics import Counts, Floats, PeriodStatistics
 
 LEVEL = 0.05
 FEW_ANIMALS = 10
+MOST_LOST = 0.25
 TOO_SMALL = "the expected counts are too small"
 
 
@@ -59,7 +60,8 @@ def behaviour(period: PeriodStatistics) -> Outcome:
     fit = removal.step(period.u, k=1)
     if fit is None:
         return Outcome(reason=removal.NO_DECLINE)
-    marked = int(period.M.sum())
+    if not (marked := int(period.at_large.sum())):
+        return Outcome(reason="no marked animal was released")
     c = period.recaptures / marked
     variance = mb.probability_variance(fit.p, fit.size, period.t) + c * (1 - c) / marked
     if not variance > 0:
@@ -72,14 +74,18 @@ def time(period: PeriodStatistics) -> Outcome:
     size = mt.likelihood(period).maximum() if period.recaptures else inf
     if size == inf:
         return Outcome(reason=NO_RECAPTURE)
-    p = period.n / size
+    present = size - period.gone
+    if present.min() <= 0:
+        return Outcome(reason="every animal was lost before the last occasion")
+    p = period.n / present
     if p.min() == 1:
         return Outcome(reason="every animal was caught on every occasion")
     if p.min() == 0 or p.max() == 1:
-        statistic = size * ((p - p.mean()) ** 2).sum() / (p.mean() * (1 - p.mean()))
+        mean = period.n.sum() / present.sum()
+        statistic = present @ (p - mean) ** 2 / (mean * (1 - mean))
         reason = "an occasion caught no animal or every animal, so the pooled variance is used"
         return replace(_chi_square(statistic, period.t - 1), reason=reason)
-    weights = size / (p * (1 - p))
+    weights = present / (p * (1 - p))
     return _chi_square(float(weights @ (p - np.average(p, weights=weights)) ** 2), period.t - 1)
 
 
@@ -106,7 +112,7 @@ def recaptures(period: PeriodStatistics) -> Outcome:
     """Test 5b: is the probability of recapture constant?"""
     if not period.recaptures:
         return Outcome(reason=NO_RECAPTURE)
-    marked, m = period.M[period.M > 0], period.m[period.M > 0]
+    marked, m = period.at_large[period.at_large > 0], period.m[period.at_large > 0]
     c = m.sum() / marked.sum()
     if c == 1:
         return Outcome(reason="every marked animal was recaptured on every occasion")
@@ -179,19 +185,23 @@ TESTS: dict[str, tuple[Callable[[PeriodStatistics], Outcome], int]] = {
     "7": (behaviour_given_heterogeneity, 2),
     "closure": (closure, 3),
 }
+NEED_WHOLE_HISTORIES = ("1", "4", "6", "7", "closure")
 
 
 def check_assumptions(period: PeriodStatistics) -> dict[str, Outcome]:
-    """Every test, on the animals whose histories no loss cut short."""
-    complete, outcomes = period.complete, {}
+    """Every test. Those that need whole histories leave out the animals lost before the last occasion."""
+    outcomes = {}
     for name, (test, occasions) in TESTS.items():
+        tested = period.complete if name in NEED_WHOLE_HISTORIES else period
         if period.t < occasions:
             outcome = Outcome(reason=f"needs at least {occasions} occasions")
-        elif not complete.animals:
-            outcome = Outcome(reason="no animal was caught and released")
+        elif not period.animals:
+            outcome = Outcome(reason="no animal was caught")
+        elif tested.animals < (1 - MOST_LOST) * period.animals:
+            outcome = Outcome(reason="over a quarter of the animals were lost before the last occasion")
         else:
-            outcome = test(complete)
-        if outcome.status == "ok" and complete.animals < FEW_ANIMALS:
+            outcome = test(tested)
+        if outcome.status == "ok" and tested.animals < FEW_ANIMALS:
             outcome = replace(outcome, reason=f"rough, as fewer than {FEW_ANIMALS} animals were caught")
         outcomes[name] = outcome
     return outcomes

@@ -19,7 +19,7 @@ def schnabel(period: PeriodStatistics) -> Estimate:
     m, seen = period.recaptures, period.animals
     if not m:
         return Estimate.not_estimable(NO_RECAPTURE)
-    weights = period.n * (period.M - period.gone).astype(float)
+    weights = period.n * period.at_large.astype(float)
     total = float(weights.sum())
     lost = float(weights @ period.gone) / total
     size = intervals.abundance(total / m + lost, total**2 / m**3, seen, lambda: m0_ceiling(period))

@@ -86,9 +86,12 @@ def fit_period(period: PeriodStatistics, excluded: Collection[str] = ()) -> Peri
             probability[method] = found.with_doubt(*size.doubts)
     scores = criteria(tests) if period.t > 2 else {}
     selected = max((m for m in MODELS if m in scores and m not in excluded), key=scores.__getitem__, default=None)
-    usable = [model for model in ranked(scores, excluded) if abundance[CLASSIC[model]].estimable]
+    order = ranked(scores, excluded)
+    if period.gone.any() and not period.at_large.any():  # a removal study: nothing could be recaptured
+        order += [model for model in ("mb", "mbh") if model not in excluded]
+    usable = [model for model in order if abundance[CLASSIC[model]].estimable]
     if not usable:
-        capture = abundance[CLASSIC[ranked(scores, excluded)[0]]]
+        capture = abundance[CLASSIC[order[0]]]
         return PeriodFit(tests, abundance, probability, scores, selected, None, capture)
     used = usable[0]
     capture = abundance[CLASSIC[used]].with_caution(*_selection_cautions(period, scores, selected, used))
@@ -113,6 +116,8 @@ def _doubts(period: PeriodStatistics, model: str, tests: Mapping[str, Outcome]) 
         doubts.append(f"fewer than {FEW_ANIMALS} animals were caught")
     elif period.recaptures < FEW_RECAPTURES and model not in ("mb", "mbh"):
         doubts.append(f"there were fewer than {FEW_RECAPTURES} recaptures")
+    if period.t > 3 and period.animals >= FEW_ANIMALS and not period.n[: period.t // 2].any():
+        doubts.append("the first half of the occasions caught nothing; check that they were trapped")
     if model == "mh" and period.t < ENOUGH_OCCASIONS:
         doubts.append(f"this estimator is biased with fewer than {ENOUGH_OCCASIONS} occasions")
     if model in ("mb", "mbh") and not tests["5a"].made:
@@ -124,7 +129,7 @@ def _selection_cautions(
     period: PeriodStatistics, scores: Mapping[str, float], selected: str | None, used: str
 ) -> list[str]:
     if not scores:
-        return [f"the data are too few to select a model, so {used} is assumed"]
+        return [f"too few tests can be made to select a model, so {used} is assumed"]
     cautions = []
     if used != selected:
         lack = "gives no estimate here" if selected in CLASSIC else "has no classic estimator"

@@ -111,7 +111,7 @@ def jolly_seber(counts: OpenStatistics, doubts: Sequence[Sequence[str]] = ()) ->
         recruitment[i] = lacking_abundance(abundance[i], abundance[then.i]) or _recruitment(now, then)
         recruitment[i] = recruitment[i].with_doubt(*abundance[i].doubts, *abundance[then.i].doubts)
     model = "phi~time p~time"
-    return Chain("jolly_seber", model, counts.n.tolist(), abundance, ends, survival, recruitment, probability)
+    return Chain("jolly_seber", model, counts, abundance, ends, survival, recruitment, probability)
 
 
 def samples(counts: OpenStatistics) -> list[Sample]:

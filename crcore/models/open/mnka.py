@@ -14,4 +14,4 @@ def known_alive(count: float) -> Estimate:
 
 def mnka(counts: OpenStatistics) -> Chain:
     """The animals caught in a period, and those caught both before and after it."""
-    return Chain("mnka", None, counts.n.tolist(), [known_alive(float(k)) for k in counts.n + counts.z])
+    return Chain("mnka", None, counts, [known_alive(float(k)) for k in counts.known_alive])

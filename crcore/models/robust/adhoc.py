@@ -10,15 +10,11 @@ from crcore.models.estimate import Estimate, combine
 from crcore.models.open.jolly_seber import Sample, jolly_seber, samples, survival_error, survivors_error
 from crcore.models.statistics import OpenStatistics
 
-ABSENT = "more animals are known alive than the interval allows, so some were away or could not be caught"
-
 
 def robust_adhoc(counts: OpenStatistics, closed: Sequence[Estimate], model: str | None) -> Chain:
     """`closed` holds each period's abundance under `model`. Their errors are independent of all others."""
     pooled = jolly_seber(counts)
     sizes = [replace(size, errors={("closed", i): size.se}) for i, size in enumerate(closed)]
-    alive = counts.n + counts.z
-    sizes = [size.with_doubt(ABSENT) if size.upper < known else size for size, known in zip(sizes, alive, strict=True)]
     recruitment = list(pooled.recruitment)
     for now, then in pairwise(samples(counts)):
         before, after, rate = sizes[now.i], sizes[then.i], pooled.survival[now.i]
@@ -26,7 +22,7 @@ def robust_adhoc(counts: OpenStatistics, closed: Sequence[Estimate], model: str 
             recruitment[now.i] = lacking_abundance(before, after) or _recruits(now, then, before, after, rate)
         else:
             recruitment[now.i] = Estimate.not_estimable(f"no survival over the interval: {rate.reason}")
-    return Chain("robust_adhoc", model, pooled.caught, sizes, pooled.ends, pooled.survival, recruitment)
+    return Chain("robust_adhoc", model, counts, sizes, pooled.ends, pooled.survival, recruitment)
 
 
 def _recruits(now: Sample, then: Sample, before: Estimate, after: Estimate, rate: Estimate) -> Estimate:

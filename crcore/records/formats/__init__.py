@@ -15,11 +15,13 @@ class Format:
     read: Callable[[bytes, str, Study], Source]
     tag_scope: tuple[str, ...] = ("site",)
     max_absence_days: int | None = None
+    reads_effort: bool = False
+    """Whether the programme has a layout of its own for effort."""
 
 
 FORMATS = {
     "table": Format(table.read),
-    "neon": Format(neon.read),
-    "portal": Format(portal.read, tag_scope=("species",), max_absence_days=730),
+    "neon": Format(neon.read, reads_effort=True),
+    "portal": Format(portal.read, tag_scope=("species",), max_absence_days=730, reads_effort=True),
     "inp": Format(inp.read),
 }

@@ -33,16 +33,15 @@ def read(raw: bytes, name: str, study: Study, role: Role = "captures") -> Source
 def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Source:
     """Gives a sheet our column names and ISO dates, and checks that it has what its role needs."""
     line, headers = table.attrs["header_line"], table.attrs["headers"]
-    for ours, theirs in study.columns.items():
-        if role == "captures" and column_name(theirs) not in table and ours not in table:
-            hint = suggestion(column_name(theirs), headers)
-            raise input_error(name, line, f'there is no column "{theirs}", which `columns` gives for {ours}. {hint}')
     for needed in (*KNOWN_COLUMNS, *study.split_by, *study.where):
         if headers.count(theirs := column_name(study.columns.get(needed, needed))) > 1:
             raise input_error(name, line, f'two columns are named "{theirs}". Rename one.')
     table = rename(table, study.columns)
     for choices in REQUIRED[role]:
         if not any(column in table for column in choices):
+            for theirs in filter(None, map(study.columns.get, choices)):
+                hint = suggestion(column_name(theirs), headers)
+                raise input_error(name, line, f'there is no column "{theirs}", which `columns` names. {hint}')
             raise input_error(
                 name,
                 line,
@@ -65,11 +64,8 @@ def rename(table: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
     found = {ours: column_name(theirs) for ours, theirs in columns.items() if column_name(theirs) in table}
     rest = table.drop(columns=list(set(found.values())))
     rest = rest.rename(columns={ours: free_name(ours, [*table.columns, *found]) for ours in found})
-    return (
-        pd.concat([pd.DataFrame({ours: table[theirs] for ours, theirs in found.items()}), rest], axis=1)
-        if found
-        else rest
-    )
+    renamed = rest.assign(**{ours: table[theirs] for ours, theirs in found.items()})
+    return renamed[[*found, *rest.columns]]
 
 
 def require(table: pd.DataFrame, columns: Collection[str], name: str, layout: str) -> None:

@@ -1,0 +1,45 @@
+"""When a population's periods were, and how its intervals fall among the years."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from crcore.years import Years
+
+
+@dataclass(frozen=True)
+class Share:
+    """The part of one interval that falls in one year."""
+
+    start: int
+    days: int
+    fraction: float
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When each period of a population was."""
+
+    year_of: Sequence[int | None]
+    times: Sequence[date | None]
+    years: Years
+    _shares: dict[tuple[int, ...], dict[int, list[Share]]] = field(default_factory=dict, repr=False)
+
+    def periods(self, year: int) -> list[int]:
+        return [i for i, other in enumerate(self.year_of) if other == year]
+
+    def shares(self, ends: Sequence[int]) -> dict[int, list[Share]]:
+        """By year, for intervals with these `ends`. Periods that an interval passes over start none of their own."""
+        key = tuple(ends)
+        if key not in self._shares:
+            shares, reached = self._shares.setdefault(key, defaultdict(list)), 0
+            for i, end in enumerate(ends):
+                first, last = self.times[i], self.times[end]
+                if i >= reached and first and last:
+                    reached = end
+                    for year in range(self.years.of(first), self.years.of(last) + 1):
+                        days = self.years.overlap(year, first, last)
+                        if days or first == last:
+                            shares[year].append(Share(i, days, days / (last - first).days if days else 1.0))
+        return self._shares[key]
