@@ -77,20 +77,21 @@ def test_bad_arguments_raise_input_error(data, options, message):
 
 
 def test_trap_response_too_weak_for_one_period_still_puts_the_series_in_doubt():
-    def annual_abundance(recapture):
+    def annual_abundance(recapture, **analysis):
         rng, rows = np.random.default_rng(10), []
-        for period, start in enumerate(pd.date_range("2010-01-05", periods=30, freq="61D")):
+        for period, start in enumerate(pd.date_range("2010-01-05", periods=60, freq="61D")):
             caught = np.zeros(60, dtype=bool)
             for night in range(3):
                 now = rng.random(60) < np.where(caught, recapture, 0.3)
                 caught |= now
                 rows += [(animal + 10 * period, start + pd.Timedelta(days=night)) for animal in np.flatnonzero(now)]
-        return crcore.estimate(pd.DataFrame(rows, columns=["animal", "date"])).timeseries.query(
+        return crcore.estimate(pd.DataFrame(rows, columns=["animal", "date"]), analysis=analysis).timeseries.query(
             "quantity == 'abundance'"
         )
 
-    assert set(annual_abundance(recapture=0.3).status) == {"ok"}
-    assert set(annual_abundance(recapture=0.5).status) == {"caution"}
+    assert annual_abundance(0.3, closed_estimator="m0").status.mode().item() == "ok"
+    assert annual_abundance(0.3).reason.str.contains("can hardly check").all()
+    assert annual_abundance(0.5, closed_estimator="m0").reason.str.contains("test 7").all()
 
 
 def test_undated_periods_whose_labels_may_missort_are_a_caution():

@@ -195,6 +195,8 @@ class Study(Section):
             raise ValueError("occasions_per_period and groups are for capture histories (format: inp)")
         if self.format == "inp" and (self.effort or self.columns):
             raise ValueError("capture histories take no effort table and no columns")
+        if timed := set(self.split_by) & {"date", "period", "occasion"}:
+            raise ValueError(f"split_by cannot name {min(timed)}: each period is already estimated on its own")
         if taken := set(self.groups) & {"animal", "date", "year", "period", "occasion", "fate", "new_tag"}:
             raise ValueError(f'a group cannot be named "{min(taken)}"')
         return self

@@ -103,7 +103,7 @@ def _settle(rows: pd.DataFrame, trait: str, audit: Audit) -> pd.DataFrame:
     known = rows.loc[rows[trait] != "", ["_animal", trait]]
     votes = known.groupby(["_animal", trait])[trait].transform("size")
     winners = known.loc[votes.sort_values(kind="stable").index].drop_duplicates("_animal", keep="last")
-    settled = rows["_animal"].map(winners.set_index("_animal")[trait]).fillna("").astype("str")
+    settled = rows["_animal"].map(winners.set_index("_animal")[trait]).astype("str").fillna("")
     changed = settled != rows[trait]
     message = f'{trait} "' + rows.loc[changed, trait] + '" is taken as "' + settled[changed] + '", its usual record'
     audit.note(rows[changed], f"{trait}_changed", "repaired", message)

@@ -47,7 +47,7 @@ def place_in_time(
         part = audit.exclude(part, timeless, "no_time", "the date, period or occasion is blank")
         part = parts[role] = exclude_blank(part, place, audit)
         wanted = matches(part, {column: values for column, values in trapped.items() if column in part})
-        times = times.loc[part.index].assign(period=times["period"] if named else "")
+        times = times.assign(period=times["period"] if named else "").loc[part.index]
         evidence[role] = times.assign(**{c: part[c] for c in (*place, "_file", "_line")}, _wanted=wanted)
     if declared is not None:
         evidence["declared"] = declared.assign(date="", year="")

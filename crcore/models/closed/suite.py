@@ -49,7 +49,7 @@ FINDINGS = {
     "1": "animals differ in capture probability (test 1)",
     "2": "capture changes the chance of being caught again (test 2)",
     "3": "capture probability varies by occasion (test 3)",
-    "4": "the catch is too uneven over occasions for model mh (test 4)",
+    "4": "the catch is uneven over the occasions (test 4)",
     "5a": "the probability of first capture is not constant (test 5a)",
     "6": "model mt does not fit (test 6)",
     "7": "capture changes the chance of being caught again (test 7)",

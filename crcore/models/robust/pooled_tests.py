@@ -10,11 +10,12 @@ from statistics import median
 from scipy.special import chdtrc
 
 from crcore.models.chain import Chain
-from crcore.models.closed.suite import CONTRADICTED_BY, ENOUGH_OCCASIONS, FINDINGS
+from crcore.models.closed.suite import ENOUGH_OCCASIONS, FINDINGS
 
 LEVEL = 0.01
-ENOUGH_DF = 10
 NEARLY_ALL = 0.8
+# Tests 2 and 3 run a little high in small samples, which a sum would magnify. Tests 7 and 4 stand in for them.
+CONTRADICTED_BY = {"m0": ("1", "4", "7"), "mt": ("1", "6"), "mb": ("5a",), "mh": ("4", "7"), "mbh": ()}
 Pooled = Mapping[str, tuple[float, int]]
 
 
@@ -31,8 +32,8 @@ def pool(tests: Iterable[tuple[str, float, int | None]]) -> Pooled:
 def against_closed(tests: Pooled, model: str, occasions: Sequence[int], chosen: bool) -> tuple[str, ...]:
     """Doubts about one closed model for all periods. `chosen` says that the user, not the tests, picked it."""
     doubts = _findings(tests, CONTRADICTED_BY[model])
-    if not (doubts or chosen) and median(occasions) < ENOUGH_OCCASIONS and tests.get("1", (0, 0))[1] < ENOUGH_DF:
-        return (f"the periods are too short or few to check model {model}",)
+    if not (doubts or chosen) and median(occasions) < ENOUGH_OCCASIONS:
+        return (f"assumes model {model}, which periods of fewer than {ENOUGH_OCCASIONS} occasions can hardly check",)
     return doubts
 
 
