@@ -26,7 +26,10 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/monitoring.py
+	$(BIN)/python benchmarks/closed_speed.py
+	$(BIN)/python benchmarks/closed_coverage.py
 	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/published_simulations.py
 
 # Needs uv. Pins names and versions only, for every platform.
 lock:

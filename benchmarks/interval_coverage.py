@@ -1,4 +1,4 @@
-"""How often the 95% intervals cover the truth, in simulated populations for which the models hold."""
+"""How often the 95% intervals cover the truth, in simulated open populations."""
 
 import sys
 from collections import defaultdict
@@ -9,15 +9,31 @@ import numpy as np
 import pandas as pd
 
 import crcore
+from crcore.simulation.catching import Catching
 from crcore.simulation.population import Biology, annual_truth, simulate
 
 YEARS = range(2010, 2018)
 # The biology, the months trapped, and the nights in each.
 SCENARIOS = {
-    "N 150, 4 periods of 5 nights, p 0.3": (Biology(150, lambda y: 0.4, lambda y: 140, 0.3, 0.005), (1, 4, 7, 10), 5),
-    "N 40, 6 periods of 3 nights, p 0.35": (Biology(40, lambda y: 0.2, lambda y: 65, 0.35), range(1, 13, 2), 3),
-    "N 100, 12 periods of 1 night, p 0.5": (Biology(100, lambda y: 0.2, lambda y: 160, 0.5), range(1, 13), 1),
+    "N 150, 4 x 5 nights": (
+        Biology(150, lambda y: 0.4, lambda y: 140, Catching(0.3, trap_death=0.005)),
+        (1, 4, 7, 10),
+        5,
+    ),
+    "N 40, 6 x 3 nights": (Biology(40, lambda y: 0.2, lambda y: 65, Catching(0.35)), range(1, 13, 2), 3),
+    "N 100, 12 x 1 night": (Biology(100, lambda y: 0.2, lambda y: 160, Catching(0.5)), range(1, 13), 1),
+    "N 150, 4 x 5 nights, Mh": (
+        Biology(150, lambda y: 0.4, lambda y: 140, Catching(0.3, heterogeneity=0.75)),
+        (1, 4, 7, 10),
+        5,
+    ),
+    "N 60, 6 x 3 nights, Mb": (
+        Biology(60, lambda y: 0.2, lambda y: 97, Catching(0.3, behaviour=0.85)),
+        range(1, 13, 2),
+        3,
+    ),
 }
+METHODS = ("model_average", "capture", "m0", "jackknife", "jolly_seber", "robust_adhoc")
 
 
 def one_run(scenario: str, seed: int) -> list[tuple[str, bool, float]]:
@@ -30,8 +46,8 @@ def one_run(scenario: str, seed: int) -> list[tuple[str, bool, float]]:
     by_period = {"abundance": simulated.abundance, "survival": simulated.survival, "recruitment": simulated.recruits}
     number = {str(start): i for i, start in enumerate(starts)}
     pairs = []
-    for row in results.estimates.query("status != 'not_estimable' and method != 'mnka'").itertuples():
-        if row.quantity in by_period and (row.quantity, row.method) != ("survival", "robust_adhoc"):
+    for row in results.estimates.query("status != 'not_estimable' and method in @METHODS").itertuples():
+        if row.quantity in by_period and (row.method != "robust_adhoc" or row.quantity == "recruitment"):
             pairs.append((f"period {row.quantity}, {row.method}", row, by_period[row.quantity][number[row.period]]))
     truth = annual_truth(simulated)
     # The first and last years lack periods or intervals, so they estimate something other than the year's truth.
@@ -56,4 +72,4 @@ def main(runs: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main(int(sys.argv[1]) if sys.argv[1:] else 100)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from crcore.errors import InputError
 
 if TYPE_CHECKING:
-    from crcore.api import Results, check, estimate
+    from crcore.api import Results, Simulation, check, design, estimate, simulate
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Results", "__version__", "check", "estimate"]
+__all__ = ["InputError", "Results", "Simulation", "__version__", "check", "design", "estimate", "simulate"]
 
 
 def __getattr__(name: str) -> object:

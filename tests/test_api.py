@@ -33,7 +33,7 @@ def test_an_array_gives_what_strings_and_rows_give():
 def test_the_analysis_settings_choose_the_methods():
     analysis = {"closed_estimator": "chao", "abundance_series": "mnka", "exclude_models": ["m0", "mh"]}
     results = crcore.estimate(ROOT / "data" / "mice.csv", where={"species": "wood_mouse"}, analysis=analysis)
-    sizes = results.estimates.query("quantity == 'abundance'").pivot(
+    sizes = results.estimates.query("method in ('chao', 'robust_adhoc') and quantity == 'abundance'").pivot(
         index="period", columns="method", values="estimate"
     )
     assert sizes.robust_adhoc.equals(sizes.chao)
@@ -90,7 +90,7 @@ def test_trap_response_too_weak_for_one_period_still_puts_the_series_in_doubt():
         )
 
     assert annual_abundance(0.3, closed_estimator="m0").status.mode().item() == "ok"
-    assert annual_abundance(0.3).reason.str.contains("can hardly check").all()
+    assert annual_abundance(0.5).eval("method == 'model_average' and lower < 60 < upper").all()
     assert annual_abundance(0.5, closed_estimator="m0").reason.str.contains("test 7").all()
 
 

@@ -1,15 +1,21 @@
 """The closed estimators against the figures that the papers print."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import plain
 import pytest
 from pytest import approx
+from scipy.stats import linregress
 
 from crcore.models.closed import jackknife, removal
-from crcore.models.closed.chao import chao
+from crcore.models.closed.chao import chao, chao_n1
 from crcore.models.closed.chapman import two_samples
 from crcore.models.closed.m0 import m0
 from crcore.models.closed.mb import mb
+from crcore.models.closed.pollock_otto import pollock_otto
+from crcore.models.closed.regression import removal_regression
 from crcore.models.closed.schnabel import schnabel
 
 COTTONTAILS = [43, 16, 8, 6, 0, 2, 1]
@@ -108,3 +114,33 @@ def test_schnabel_is_its_formula_with_the_exact_poisson_interval():
     assert found.value == total / 10
     # The tabulated 95% limits for a Poisson count of 10 are 4.795 and 18.39.
     assert [found.lower, found.upper] == approx([total / 18.39, total / 4.795], rel=1e-3)
+
+
+def test_chao_n1_gives_her_cottontail_figures():
+    found = chao_n1(plain.with_frequencies(18, COTTONTAILS))
+    assert round(found.value) == 136
+    assert [136 - 1.96 * found.se, 136 + 1.96 * found.se] == approx([87, 185], abs=0.5)
+
+
+@pytest.mark.parametrize("row", pd.read_csv(Path(__file__).parent / "reference" / "taxicabs.csv").to_dict("records"))
+def test_taxicabs_give_chao_table_1(row):
+    period = plain.with_frequencies(5, [row[name] for name in ("f1", "f2", "f3", "f4")])
+    found, corrected = chao(period), chao_n1(period)
+    assert found.value == approx(row["N"], abs=0.5)
+    assert corrected.value == approx(row["N1"], abs=0.5, nan_ok=True)
+    limits = [found.value - 1.96 * found.se, found.value + 1.96 * found.se, found.lower, found.upper]
+    assert limits == approx([row[name] for name in ("normal_lower", "normal_upper", "lower", "upper")], abs=1)
+
+
+def test_the_removal_regression_is_the_least_squares_line_of_new_against_marked():
+    u = np.array([25, 26, 15, 13, 12, 13, 5])
+    line = linregress(np.cumsum(u) - u, u)
+    found = removal_regression(plain.with_first_captures(u))
+    assert found.value == approx(-line.intercept / line.slope)
+    # Measured from N, the line's intercept is 0, and its standard error over the slope is that of N.
+    assert found.se == approx(linregress(np.cumsum(u) - u - found.value, u).intercept_stderr / -line.slope)
+
+
+def test_pollock_and_otto_count_the_last_new_animals_t_times():
+    found = pollock_otto(plain.with_first_captures([15, 8, 6, 3, 3, 3]))
+    assert (found.value, found.se**2) == approx((35 + 6 * 3, 6 * 5 * 3))

@@ -1,5 +1,6 @@
 """What the closed models do with losses on capture, with sparse data and at their boundaries."""
 
+from dataclasses import asdict
 from math import isfinite, lgamma, log
 
 import numpy as np
@@ -11,7 +12,10 @@ from pytest import approx
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from crcore.models.closed.mtb import Proportional
+from crcore.models.closed.period import Options, analyse_period
 from crcore.models.closed.suite import ESTIMATORS, fit_period
+from crcore.models.histories import Histories
 
 
 def trap(rng, size, p, t, death=0.0):
@@ -22,14 +26,16 @@ def trap(rng, size, p, t, death=0.0):
     return caught[seen].tolist(), dies.any(axis=1)[seen].tolist()
 
 
-@pytest.mark.parametrize("method", ["m0", "mt", "mb"])
+@pytest.mark.parametrize("method", ["m0", "mt", "mb", "mtb"])
 def test_estimate_with_losses_maximises_the_likelihood_written_animal_by_animal(method):
-    histories, lost = trap(np.random.default_rng(1), 80, 0.3, 4, death=0.15)
+    histories, lost = trap(np.random.default_rng(1), 250, 0.3, 4, death=0.15)
 
     def minus_loglik(theta):
         unseen, p = np.exp(theta[0]), expit(theta[1:])
 
         def chance(j, marked):
+            if method == "mtb":
+                return min(p[j] * np.exp(theta[5] * marked), 0.999)
             return p[{"m0": 0, "mt": j, "mb": int(marked)}[method]]
 
         total = lgamma(len(histories) + unseen + 1) - lgamma(unseen + 1)
@@ -40,13 +46,13 @@ def test_estimate_with_losses_maximises_the_likelihood_written_animal_by_animal(
                     total += log(abs(1 - caught - chance(j, any(history[:j]))))
         return -total
 
-    best = minimize(minus_loglik, [3, -1, -1, -1, -1], method="BFGS")
+    best = minimize(minus_loglik, [3, -1, -1, -1, -1, 0], method="BFGS")
     found = ESTIMATORS[method].abundance(plain.period(histories, lost))
     assert sum(lost) > 5
     assert found.value == approx(len(histories) + np.exp(best.x[0]), abs=0.01)
 
 
-@pytest.mark.parametrize("method", ["m0", "mt", "chapman", "schnabel"])
+@pytest.mark.parametrize("method", ["m0", "mt", "chapman", "schnabel", "schumacher_eschmeyer"])
 def test_heavy_losses_leave_abundance_unbiased(method):
     rng = np.random.default_rng(2)
     found = [ESTIMATORS[method].abundance(plain.period(*trap(rng, 300, 0.3, 5, death=0.2))) for _ in range(200)]
@@ -67,6 +73,14 @@ def test_capture_probability_intervals_cover_the_truth(method):
     rng = np.random.default_rng(4)
     found = [fit_period(plain.period(*trap(rng, 200, 0.3, 5))).probability[method] for _ in range(1500)]
     assert 0.92 <= np.mean([p.lower <= 0.3 <= p.upper for p in found]) <= 0.98
+
+
+def test_mtb_finds_the_higher_of_its_two_peaks():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        model = Proportional(plain.period(*trap(rng, 200, rng.uniform(0.2, 0.5), 4)))
+        scanned = max(model.log(model.seen + missed) for missed in np.expm1(np.linspace(0, 8, 40)))
+        assert model.log(min(model.maximum(), 1e6)) > scanned - 0.01
 
 
 def test_no_recapture_gives_no_estimate_but_a_reason():
@@ -107,8 +121,11 @@ def test_a_model_that_is_ruled_out_is_not_selected():
 def test_any_period_gives_sound_numbers_or_reasons(kinds):
     animals = [(history, lost) for history, lost, count in kinds for _ in range(count)]
     period = plain.period([history for history, _ in animals], [lost for _, lost in animals])
-    fit = fit_period(period)
-    for size in [*fit.abundance.values(), fit.capture]:
+    histories = Histories.of(*(np.array(column) for column in zip(*animals, strict=True)))
+    np.testing.assert_equal(asdict(histories.statistics()), asdict(period))
+    found = analyse_period(histories, period, Options())
+    fit = found.classic
+    for size in (size for label, size in found.estimates.items() if label.quantity == "abundance"):
         assert (size.status == "ok") == (size.reason is None)
         if size.estimable:
             assert period.animals <= size.lower <= size.value <= size.upper
@@ -122,7 +139,7 @@ def test_a_removal_study_is_estimated_and_not_falsely_rejected():
     # Exactly the catches expected when 40% of 400 animals are taken on each occasion.
     histories = np.repeat(np.eye(5, dtype=int), [160, 96, 58, 35, 21], axis=0).tolist()
     fit = fit_period(plain.period(histories, [True] * len(histories)))
-    assert (fit.used, fit.capture.value, fit.abundance["mb"].status) == ("mb", approx(400, abs=1), "ok")
+    assert (fit.used, fit.capture.value, fit.abundance["mb"].status) == ("mbh", approx(400, abs=1), "ok")
     assert fit.tests["5a"].p_value > 0.99 and not any(test.rejected for test in fit.tests.values())
 
 

@@ -39,6 +39,17 @@ def test_estimate_takes_the_settings_of_a_study(demo, tmp_path):
     assert read_tables(tmp_path)["timeseries"].estimate.tolist() == pytest.approx(expected, nan_ok=True)
 
 
+def test_estimate_reaches_the_other_designs_and_options(write):
+    removal = command("estimate", write("r.csv", "occasion,count\n1,722\n2,191\n3,69\n4,36\n"), "--design", "removal")
+    assert re.search(r"capture +mbh +1039.10 +7.659", removal.stdout)
+    rows = "".join(
+        f"{a},{j},{a % 3},{a % 4 * 10 + j},{j % 2 * 9}\n" for a in range(40) for j in range(1, 5) if a * j % 7 < 3
+    )
+    options = ["--covariates", "size", "--total", "size", "--heterogeneity", "mixture", "--intervals", "profile"]
+    done = command("estimate", write("c.csv", "animal,occasion,size,x,y\n" + rows), *options)
+    assert all(word in done.stdout for word in ("mh_mixture+size", "total", "boundary_strip", "effect"))
+
+
 def test_saved_tables_never_mix_with_those_of_a_run(demo_folder):
     done = command("estimate", ROOT / "data" / "warblers.inp", "--results", demo_folder)
     assert done.returncode == 2 and "Name another folder" in done.stderr

@@ -6,6 +6,7 @@ import pytest
 from crcore import InputError
 from crcore.config import model
 from crcore.config.loading import load
+from crcore.models.closed import continuous
 from crcore.models.closed.selection import MODELS
 from crcore.models.closed.suite import ESTIMATORS
 from crcore.records.formats import FORMATS
@@ -69,7 +70,8 @@ def test_globs_are_relative_to_the_config_and_take_each_file_once(write):
 
 def test_the_names_that_light_modules_repeat_agree_with_the_registers():
     assert get_args(model.ClosedModel) == MODELS
-    assert set(get_args(model.ClosedMethod)) == {"auto", *ESTIMATORS}
+    assert set(get_args(model.ClosedMethod)) == {"model_average", *ESTIMATORS}
+    assert set(get_args(model.ContinuousMethod)) == set(continuous.MODELS)
     assert set(get_args(model.Study.model_fields["format"].annotation)) == set(FORMATS)
     assert tuple(SCHEMAS) == TABLES
 

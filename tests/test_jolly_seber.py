@@ -15,6 +15,7 @@ from crcore.models.open.jolly_seber import jolly_seber
 from crcore.models.open.mnka import mnka
 from crcore.models.robust.adhoc import robust_adhoc
 from crcore.models.statistics import OpenStatistics
+from crcore.simulation.catching import Catching
 from crcore.simulation.population import Biology, simulate
 
 REFERENCE = Path(__file__).parent / "reference"
@@ -69,7 +70,7 @@ def test_estimates_equal_those_of_opencr(study):
 
 def test_errors_and_their_covariances_match_those_seen_in_simulation():
     rng, starts = np.random.default_rng(6), [date(2001 + i, 1, 1) for i in range(7)]
-    biology = Biology(400, lambda year: 0.7, lambda year: 140, capture_probability=0.2, trap_death=0.02)
+    biology = Biology(400, lambda year: 0.7, lambda year: 140, Catching(0.2, trap_death=0.02))
     errors, claimed = [], []
     for _ in range(800):
         truth = simulate(biology, starts, 3, rng)

@@ -51,7 +51,7 @@ def test_the_tests_are_those_printed(classics, study):
     ],
 )
 def test_the_selection_criteria_are_those_printed(classics, study, scores):
-    found = classics["models"].query("study == @study").set_index("model")
+    found = classics["models"].query("study == @study and method == 'capture'").set_index("model")
     assert found.score[MODELS].round(2).tolist() == scores
     assert found.index[found.selected].tolist() == [MODELS[scores.index(1)]]
 
@@ -86,10 +86,86 @@ def test_a_selected_model_with_no_estimator_falls_back_with_a_caution(classics):
     assert "selected model mth" in found.reason
 
 
-@pytest.mark.parametrize(("study", "size", "se"), [("deermouse_esg", 44.75, 5.88), ("deermouse_wsg", 55.5, 3.97)])
-def test_chao_equals_secr(classics, study, size, se):
-    found = sizes(classics, study).loc["chao"]
-    assert (found.estimate, found.se) == approx((size, se), abs=0.005)
+@pytest.mark.parametrize(
+    ("study", "peer", "distance"),
+    [
+        ("deermouse_esg", [(44.75, 5.88), (50.6, 10.47), (43.64, 3.77), (42.46, 3.45)], 44.71),
+        ("deermouse_wsg", [(55.5, 3.97), (57.75, 5.66), (55.87, 3.22), (54.41, 2.85)], 33.937),
+        ("housemouse", [(173.03, 0.18), None, (173.64, 0.93), None], 7.272),
+    ],
+)
+def test_chaos_estimators_and_the_distance_moved_equal_secr(classics, study, peer, distance):
+    found = sizes(classics, study)
+    for method, expected in zip(("chao", "chao_n1", "chao_mth", "chao_mth_2"), peer, strict=True):
+        if expected:
+            assert found.estimate[method] == approx(expected[0], abs=0.005)
+            # The sample-coverage standard errors for deermouse_esg differ from secr's by 0.3%.
+            assert found.se[method] == approx(expected[1], abs=0.005, rel=0.0035 * method.startswith("chao_mth"))
+    moved = classics["estimates"].query("study == @study and quantity == 'mean_maximum_distance'")
+    assert moved.estimate.item() == approx(distance, abs=0.0005)
+
+
+def test_the_house_mice_have_no_n1_and_their_corrected_coverage_stays_at_the_catch(classics):
+    found = sizes(classics, "housemouse")
+    assert found.status["chao_n1"] == "not_estimable"
+    assert (found.estimate["chao_mth_2"], found.uncapped["chao_mth_2"]) == approx((173, 169.46), abs=0.005)
+
+
+def test_schumacher_eschmeyer_gives_the_97_cottontails_that_chao_quotes(classics):
+    assert round(sizes(classics, "cottontail").estimate["schumacher_eschmeyer"]) == 97
+
+
+@pytest.mark.parametrize(
+    "row", pd.read_csv(Path(__file__).parent / "reference" / "huggins_vgam.csv").to_dict("records")
+)
+def test_huggins_equals_vgam(classics, row):
+    same = f"study == '{row['study']}' and method == 'huggins' and model == '{row['model']}'"
+    found = classics["estimates"].query(same).iloc[0]
+    assert found.estimate == approx(row["N"], abs=0.005)
+    assert found.se == approx(row["se"], abs=0.005, rel=0.001)
+    assert classics["models"].query(same).loglik.item() == approx(row["loglik"], abs=0.00005)
+
+
+def test_huggins_with_covariates_equals_vgam(shared):
+    results = crcore.estimate(
+        shared / "data/classic/deermouse_esg_captures.csv", analysis={"covariates": "sex + weight"}
+    )
+    same = "method == 'huggins' and model == 'mb+sex+weight'"
+    assert results.estimates.query(same)[["estimate", "se"]].iloc[0].tolist() == approx([46.07, 6.51], abs=0.005)
+    assert results.models.query(same).loglik.item() == approx(-144.2898, abs=0.00005)
+
+
+def test_the_average_holds_the_135_penned_cottontails_that_the_classic_interval_misses(classics):
+    found = sizes(classics, "cottontail")
+    assert found.upper["capture"] < 135 and found.lower["model_average"] < 135 < found.upper["model_average"]
+
+
+@pytest.mark.parametrize(
+    ("study", "printed"),
+    [("housemouse", [(22.26, 9), (12.08, 9), (12.28, 4)]), ("deermouse_wsg", [(26.94, 10), (3.47, 8), (4.13, 3)])],
+)
+def test_the_tests_of_uniform_density_are_those_printed(classics, study, printed):
+    found = classics["tests"].query("study == @study and test.str.startswith('uniform')")
+    assert list(zip(found.statistic.round(2), found.df, strict=True)) == printed
+
+
+def test_nested_grids_from_the_raw_files_are_those_printed(classics):
+    found = (
+        classics["estimates"].query("method == 'nested_grid'").set_index(["study", "quantity"]).sort_index().estimate
+    )
+    assert found["housemouse_mornings", "subgrid_abundance"].round().tolist() == [47, 107, 166, 194]
+    # From the paper's own subgrid estimates, test_density.py has these to the digit. Ours are not rounded to
+    # whole animals, and the jackknife's below order 1 differ slightly.
+    assert found["housemouse_mornings", "strip_width"].item() == approx(4.65, rel=0.015)
+    assert found["deermouse_wsg", "density"].item() == approx(13.7, rel=0.015)
+    assert found["deermouse_wsg", "strip_width"].item() == approx(105 * 0.3048, rel=0.035)
+
+
+def test_neon_grids_have_densities_and_prefer_the_average(monitoring):
+    found = monitoring["estimates"].query("study == 'neon' and quantity == 'density' and status != 'not_estimable'")
+    assert len(found) > 100 and found.query("status == 'ok'").estimate.between(2, 200).all()
+    series = monitoring["timeseries"].query("study == 'possum' and quantity == 'abundance'")
+    assert set(series.method) == {"model_average"}
 
 
 def assert_equals_opencr(periods, estimates, study):
@@ -162,3 +238,5 @@ def test_every_estimate_is_a_sound_number_or_has_a_reason(request, archive):
 def test_no_abundance_is_ok_with_its_whole_interval_below_the_animals_known_alive(monitoring):
     found = monitoring["estimates"].query("quantity == 'abundance'").merge(monitoring["periods"])
     assert set(found.query("upper < animals + missed").status) == {"caution"}
+    possums = monitoring["timeseries"].query("study == 'possum' and quantity == 'abundance' and year == 1985")
+    assert "known alive" in possums.reason.item()

@@ -88,7 +88,7 @@ def test_growth_between_different_seasons_is_in_doubt():
     ("closed", "pooled", "method"),
     [
         (number(50, a=2), number(55, a=2), "robust_adhoc"),
-        (number(50, ("test 4",), a=2), number(55, a=2), "jolly_seber"),
+        (NONE, number(55, a=2), "jolly_seber"),
         (number(50, ("test 4",), a=2), NONE, "robust_adhoc"),
         (NONE, NONE, "mnka"),
     ],

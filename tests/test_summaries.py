@@ -5,15 +5,16 @@ from dataclasses import asdict
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import plain
 import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crcore import tables
-from crcore.records.populations import TRAPPING
+from crcore.records.populations import TRAPPING, effort_table
 from crcore.summaries.queries import summarise
-from crcore.summaries.unpacking import open_statistics, period_statistics
+from crcore.summaries.unpacking import histories, open_statistics, period_statistics
 
 
 @st.composite
@@ -34,7 +35,8 @@ def test_sql_statistics_equal_a_plain_calculation(tmp_path_factory, archive):
     captures = []
     for number, (population, history, lost, frequency) in enumerate(animals):
         slots = [(i + 1, j + 1) for i, period in enumerate(history) for j, caught in enumerate(period) if caught]
-        about = {"population": population, "animal_number": number, "frequency": frequency}
+        about = {"population": population, "animal_number": number, "frequency": frequency, "moment": 0}
+        about |= {"position_x": 0.0, "position_y": 0.0}
         captures += [
             {**about, "period_number": i, "occasion_number": j, "lost": lost and (i, j) == slots[-1]} for i, j in slots
         ]
@@ -44,7 +46,9 @@ def test_sql_statistics_equal_a_plain_calculation(tmp_path_factory, archive):
     tables.write(pa.Table.from_pylist(captures), folder / "captures.parquet")
     tables.write(tables.from_rows(TRAPPING, trapping), folder / "trapping.parquet")
 
-    found = summarise(folder / "captures.parquet", folder / "trapping.parquet")
+    tables.write(effort_table(pd.DataFrame(columns=["_period", "_occasion"]), []), folder / "effort.parquet")
+
+    found = summarise({path.stem: path for path in folder.iterdir()})
 
     for name in names:
         rows = {key: [row for row in table.to_pylist() if row["population"] == name] for key, table in found.items()}
@@ -63,5 +67,6 @@ def test_sql_statistics_equal_a_plain_calculation(tmp_path_factory, archive):
                 lost_here = [lost and not any(map(any, history[i + 1 :])) for history, lost in own]
                 period = period_statistics(rows["statistics"][i])
                 np.testing.assert_equal(asdict(period), asdict(plain.period(within, lost_here)))
+                np.testing.assert_equal(asdict(histories(rows["statistics"][i]).statistics()), asdict(period))
                 assert period.M.tolist() == [sum(any(h[:j]) for h in within) for j in range(t)]
                 assert period.m.tolist() == [sum(h[j] and any(h[:j]) for h in within) for j in range(t)]

@@ -13,6 +13,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 from conftest import ROOT, command, read_tables, run_archive
 
+import crcore
+
 MICE = "studies:\n  - name: mice\n    files: [mice.csv]\n    split_by: [species]\n"
 
 
@@ -115,6 +117,20 @@ def test_an_unreadable_file_exits_2_with_its_line_and_a_mended_one_runs(write, t
     assert "2 rows: 1 used, 1 excluded" in done.stdout and "not estimable" in done.stdout
     assert "Estimating periods" in done.stderr and "jobid" not in done.stdout + done.stderr
     assert "jobid" in (tmp_path / "results" / "logs" / "snakemake.log").read_text()
+
+
+def test_the_workflow_takes_covariates_and_a_seeded_bootstrap_as_the_api_does(write, tmp_path):
+    captures = crcore.simulate(60, 0.4, occasions=4).captures.assign(weight=lambda rows: rows.animal.str.len())
+    write("c.csv", captures.to_csv(index=False))
+    analysis = {"covariates": "wieght", "intervals": "bootstrap", "bootstrap_samples": 40, "totals": "weight"}
+    config = {"seed": 5, "analysis": analysis, "studies": [{"name": "s", "files": "c.csv"}]}
+    done = command("run", write("c.yaml", json.dumps(config)), cwd=tmp_path)
+    assert done.returncode == 2 and 'Did you mean "weight"' in done.stderr
+
+    analysis["covariates"] = "weight"
+    found = run_archive(write("c.yaml", json.dumps(config)), tmp_path / "results")["estimates"]
+    expected = crcore.estimate(captures, name="s", seed=5, analysis=analysis).estimates
+    pd.testing.assert_frame_equal(expected.astype(found.dtypes), found)
 
 
 def test_arguments_after_two_dashes_go_to_snakemake(tmp_path):

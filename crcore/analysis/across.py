@@ -4,25 +4,22 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from statistics import fmean
 
 import pyarrow as pa
 
 from crcore.analysis.rows import about, catch_doubts, from_row, to_row
-from crcore.config.model import Analysis, Study
-from crcore.models.chain import Chain
-from crcore.models.closed.suite import CLASSIC, ESTIMATORS, ONE_OCCASION, ranked
-from crcore.models.estimate import Estimate
+from crcore.config.model import Study
+from crcore.models.chain import ABSENT, Chain
+from crcore.models.closed.suite import ONE_OCCASION
 from crcore.models.open.jolly_seber import jolly_seber
 from crcore.models.open.mnka import mnka
 from crcore.models.robust import pooled_tests
 from crcore.models.robust.adhoc import robust_adhoc
-from crcore.series.choice import enough, series
+from crcore.series.choice import series
 from crcore.series.timeline import Timeline
 from crcore.summaries.unpacking import open_statistics
 from crcore.tables import SCHEMAS, Row, from_rows
 
-ABSENT = "more animals are known alive than the interval allows, so some were away or could not be caught"
 UNORDERED = "the periods have no dates, and their labels may not sort in the order of time; give `period_dates`"
 
 
@@ -35,13 +32,19 @@ def analyse_populations(study: Study, periods: pa.Table, closed: Mapping[str, pa
         rows = {name: groups[population] for name, groups in within.items()}
         rows["estimates"] = list(_against_known_alive(rows["estimates"], own))
         estimates += rows["estimates"]
-        chains = _chains(own, rows, study.analysis)
+        chains = _chains(own, rows, study)
         for chain in chains.values():
             if len(own) > 1 or chain.method == "mnka":
                 estimates.extend(_estimates(chain, own))
         timeline = Timeline([period["year"] for period in own], [period["time"] for period in own], study.years)
         for year, quantity, chain, estimate in series(chains, timeline, study.analysis.abundance_series):
-            labels = {"year": year, "quantity": quantity, "method": chain.method, "model": chain.model}
+            averaged = chain.model == "average" and quantity in ("abundance", "growth")
+            labels = {
+                "year": year,
+                "quantity": quantity,
+                "method": "model_average" if averaged else chain.method,
+                "model": chain.model,
+            }
             annual.append({**about(own[0]), **labels, **to_row(estimate.with_doubt(*chain.doubts_of(quantity)))})
     return {
         **closed,
@@ -58,45 +61,33 @@ def _by_population(table: pa.Table) -> dict[str, list[Row]]:
 
 
 def _against_known_alive(estimates: Sequence[Row], periods: Sequence[Row]) -> Iterator[Row]:
-    """Other periods may show that a closed estimate misses animals."""
+    """Other periods may show more animals alive than a closed interval allows, or a tenth more than its estimate."""
     alive = {period["period"]: period["animals"] + period["missed"] for period in periods}
     for row in estimates:
-        too_low = row["quantity"] == "abundance" and row["upper"] and row["upper"] < alive[row["period"]]
+        too_low = (
+            row["quantity"] == "abundance"
+            and row["upper"]
+            and min(row["upper"], row["estimate"] * 1.1) < alive[row["period"]]
+        )
         yield {**row, **to_row(from_row(row).with_doubt(ABSENT))} if too_low else row
 
 
-def _chains(periods: Sequence[Row], within: Mapping[str, Sequence[Row]], settings: Analysis) -> dict[str, Chain]:
+def _chains(periods: Sequence[Row], within: Mapping[str, Sequence[Row]], study: Study) -> dict[str, Chain]:
     counts = open_statistics(periods)
     tests = pooled_tests.pool(
         (row["test"], row["statistic"], row["df"]) for row in within["tests"] if not row["reason"]
     )
     pooled = jolly_seber(counts, [catch_doubts(period, period["captures"]) for period in periods])
     chains = [mnka(counts), replace(pooled, doubts=pooled_tests.against_jolly_seber(tests, pooled))]
-    occasions = [period["occasions"] for period in periods]
-    if settings.abundance_series == "robust_adhoc" or max(occasions) > 1:
-        found = {(row["method"], row["period"]): row for row in within["estimates"] if row["quantity"] == "abundance"}
-
-        def closed(method: str) -> list[Estimate]:
-            rows = (found.get((method, period["period"])) for period in periods)
-            return [from_row(row) if row else ONE_OCCASION for row in rows]
-
-        methods = _closed_methods(within["models"], settings)
-        method = next((method for method in methods if enough(closed(method), pooled.caught)), methods[0])
-        model = ESTIMATORS[method].model
-        doubts = pooled_tests.against_closed(tests, model, occasions, chosen=settings.closed_estimator != "auto")
-        chains.append(replace(robust_adhoc(counts, closed(method), model), doubts=doubts))
+    method = study.closed_estimator
+    rows = {
+        row["period"]: row for row in within["estimates"] if (row["quantity"], row["method"]) == ("abundance", method)
+    }
+    if rows or study.analysis.abundance_series in ("model_average", "robust_adhoc"):
+        closed = [from_row(rows[period["period"]]) if period["period"] in rows else ONE_OCCASION for period in periods]
+        model = next((row["model"] for row in rows.values()), "average")
+        chains.append(replace(robust_adhoc(counts, closed, model), doubts=pooled_tests.against_closed(tests, model)))
     return {chain.method: chain for chain in chains}
-
-
-def _closed_methods(scores: Sequence[Row], settings: Analysis) -> list[str]:
-    """The closed estimators that could serve all of a population's periods, by their mean selection score."""
-    if settings.closed_estimator != "auto":
-        return [settings.closed_estimator]
-    by_model = defaultdict(list)
-    for row in scores:
-        by_model[row["model"]].append(row["score"])
-    means = {model: fmean(values) for model, values in by_model.items()}
-    return [CLASSIC[model] for model in ranked(means, settings.exclude_models)]
 
 
 def _estimates(chain: Chain, periods: Sequence[Row]) -> Iterator[Row]:

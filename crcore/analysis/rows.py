@@ -2,7 +2,7 @@
 
 from math import nan
 
-from crcore.models.estimate import Estimate
+from crcore.models.estimate import SHARED, Estimate
 from crcore.tables import Row
 
 UNTAGGED_SHARE = 0.1
@@ -11,13 +11,15 @@ UNTAGGED_SHARE = 0.1
 def to_row(estimate: Estimate) -> Row:
     numbers = {name: getattr(estimate, name) for name in ("se", "lower", "upper", "uncapped")}
     texts = {name: getattr(estimate, name) for name in ("status", "reason", "cautions", "doubts")}
-    return {"estimate": estimate.value, **numbers, **texts}
+    return {"estimate": estimate.value, **numbers, **texts, "shared_error": estimate.errors.get(SHARED, 0.0)}
 
 
 def from_row(row: Row) -> Estimate:
     numbers = (nan if row[name] is None else row[name] for name in ("estimate", "se", "lower", "upper", "uncapped"))
     value, se, lower, upper, uncapped = numbers
-    return Estimate(value, se, lower, upper, uncapped, tuple(row["cautions"]), tuple(row["doubts"]))
+    return Estimate(
+        value, se, lower, upper, uncapped, tuple(row["cautions"]), tuple(row["doubts"]), {SHARED: row["shared_error"]}
+    )
 
 
 def about(period: Row) -> Row:

@@ -1,48 +1,129 @@
 """The closed-population analysis of each period."""
 
-from collections.abc import Collection, Iterable, Iterator
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from crcore.analysis.covariates import animal_values, covariates, number
 from crcore.analysis.rows import about, catch_doubts, to_row
-from crcore.models.closed.suite import ESTIMATORS, fit_period
-from crcore.summaries.unpacking import period_statistics
-from crcore.tables import SCHEMAS, TEXT, Row, from_rows
+from crcore.analysis.space import analyse_space
+from crcore.models.closed import continuous
+from crcore.models.closed.assumptions import FEW_ANIMALS, Outcome
+from crcore.models.closed.period import AVERAGE, Findings, Label, Options, analyse_period, profiled
+from crcore.models.closed.suite import FEW_CAUGHT, ONE_OCCASION
+from crcore.models.closed.total import total
+from crcore.models.estimate import Estimate
+from crcore.summaries import unpacking
+from crcore.tables import REAL, SCHEMAS, TEXT, Row, from_rows
 
 LONG_PERIOD_DAYS = 31
-# The chain rebuilds estimates from these rows, so they keep cautions and doubts apart.
+MOST_IN_ORDER = 10**7
+# The chain rebuilds estimates from these rows, so they keep what the published table joins or leaves out.
 PARTS = {
     "tests": SCHEMAS["tests"],
     "models": SCHEMAS["models"],
-    "estimates": pa.schema([*SCHEMAS["estimates"], ("cautions", pa.list_(TEXT)), ("doubts", pa.list_(TEXT))]),
+    "estimates": pa.schema(
+        [*SCHEMAS["estimates"], ("cautions", pa.list_(TEXT)), ("doubts", pa.list_(TEXT)), ("shared_error", REAL)]
+    ),
 }
+Settings = Mapping[str, Any]
+"""What `Study.period_settings` gives."""
 
 
-def analyse_periods(periods: Iterable[tuple[Row, Collection[str]]]) -> dict[str, pa.Table]:
-    """`tests`, `models` and `estimates`, for rows of statistics that each come with the models ruled out."""
+@dataclass
+class Report:
+    estimates: dict[Label, Estimate]
+    tests: dict[str, Outcome] = field(default_factory=dict)
+    models: list[Row] = field(default_factory=list)
+
+
+def analyse_periods(periods: Iterable[Row], settings: Settings) -> dict[str, pa.Table]:
+    """`tests`, `models` and `estimates`, from rows of the summary statistics."""
     rows: dict[str, list[Row]] = {name: [] for name in PARTS}
-    for period, excluded in periods:
-        for name, row in _analyse(period, excluded):
-            rows[name].append({**about(period), **row})
+    for period in periods:
+        kinds = period["histories"] or ()
+        captures = sum(len(kind["caught"]) * kind["animals"] for kind in kinds)
+        report = (_continuous if settings["design"] == "continuous" else _discrete)(period, settings, captures)
+        if kinds and settings["totals"]:
+            report.estimates |= _totals(period, settings, report)
+        doubts, labels = catch_doubts(period, captures), about(period)
+        if period["start"] and period["end"] and (period["end"] - period["start"]).days > LONG_PERIOD_DAYS:
+            doubts.append(f"the period lasts over {LONG_PERIOD_DAYS} days, so the population may not have been closed")
+        rows["tests"] += [
+            {**labels, "test": name, **vars(test), "status": test.status} for name, test in report.tests.items()
+        ]
+        rows["models"] += [{**labels, **model} for model in report.models]
+        for label, estimate in report.estimates.items():
+            rows["estimates"].append({**labels, **label._asdict(), **to_row(estimate.with_doubt(*doubts))})
     return {name: from_rows(schema, rows[name]) for name, schema in PARTS.items()}
 
 
-def _analyse(period: Row, excluded: Collection[str]) -> Iterator[tuple[str, Row]]:
-    statistics = period_statistics(period)
-    fit = fit_period(statistics, excluded)
-    doubts = catch_doubts(period, int(statistics.n.sum()))
-    if period["start"] and period["end"] and (period["end"] - period["start"]).days > LONG_PERIOD_DAYS:
-        doubts.append(f"the period lasts over {LONG_PERIOD_DAYS} days, so the population may not have been closed")
-    for name, outcome in fit.tests.items():
-        yield "tests", {"test": name, **vars(outcome), "status": outcome.status}
-    for model, score in fit.scores.items():
-        yield (
-            "models",
-            {"method": "capture", "model": model, "score": score, "selected": model == fit.selected},
-        )
-    for quantity, found in (("abundance", fit.abundance), ("capture_probability", fit.probability)):
-        for method, estimate in found.items():
-            labels = {"quantity": quantity, "method": method, "model": ESTIMATORS[method].model}
-            yield "estimates", {**labels, **to_row(estimate.with_doubt(*doubts))}
-    classic = {"quantity": "abundance", "method": "capture", "model": fit.used}
-    yield "estimates", {**classic, **to_row(fit.capture.with_doubt(*doubts))}
+def _discrete(period: Row, settings: Settings, captures: int) -> Report:
+    if period["occasions"] < 2:
+        return Report({Label("abundance", "capture"): ONE_OCCASION})
+    options = Options(
+        settings["exclude_models"],
+        settings["heterogeneity"],
+        settings["design"] == "removal",
+        settings["intervals"],
+        settings["bootstrap_samples"],
+    )
+    values, doubts = covariates(period, settings["covariates"]) if settings["covariates"] and captures else (None, [])
+    identity = hashlib.sha256(json.dumps([period[name] for name in ("study", "population", "period")]).encode())
+    seed = (settings["seed"], int.from_bytes(identity.digest()[:16]))
+    found = analyse_period(unpacking.histories(period), unpacking.period_statistics(period), options, values, seed)
+    report = Report(dict(found.estimates), dict(found.classic.tests), _models(found))
+    if period["layout"]:
+        estimates, tests = analyse_space(period, found, captures)
+        report.estimates |= estimates
+        report.tests |= tests
+    for label, estimate in report.estimates.items() if doubts else ():
+        if label.model == "average" or "+" in (label.model or ""):
+            report.estimates[label] = estimate.with_doubt(*doubts)
+    return report
+
+
+def _models(found: Findings) -> list[Row]:
+    scores, selected = found.classic.scores, found.classic.selected
+    rows = [
+        {"method": "capture", "model": model, "score": scores[model], "selected": model == selected} for model in scores
+    ]
+    for method, lines in (("huggins", found.huggins.compared), ("model_average", found.huggins.averaged)):
+        best = max(lines, key=lambda line: line.weight, default=None)
+        rows += [{"method": method, **vars(line), "selected": line is best} for line in lines]
+    return rows
+
+
+def _continuous(period: Row, settings: Settings, captures: int) -> Report:
+    if captures > MOST_IN_ORDER:
+        sizes = dict.fromkeys(continuous.MODELS, cv := Estimate.not_estimable(f"over {MOST_IN_ORDER:,} captures"))
+    else:
+        sizes, cv = continuous.fit_continuous(unpacking.capture_order(period))
+    estimates = {Label("abundance", method, continuous.MODELS[method]): size for method, size in sizes.items()}
+    estimates[Label("heterogeneity_cv", "coverage_n1", "mth")] = cv
+    kinds = period["histories"] or ()
+    doubts = [FEW_CAUGHT] if sum(kind["animals"] for kind in kinds) < FEW_ANIMALS else []
+    if any(kind["lost"] for kind in kinds):
+        doubts.append("losses on capture count, but these estimators take them as still at risk, and so run high")
+    for label, estimate in estimates.items():
+        unequal = ["animals differ in capture rate"] if label.model == "mt" and cv.lower > 0 else []
+        found = profiled(estimate) if settings["intervals"] == "profile" else estimate
+        estimates[label] = found.with_doubt(*doubts, *unequal)
+    return Report(estimates)
+
+
+def _totals(period: Row, settings: Settings, report: Report) -> dict[Label, Estimate]:
+    label = Label("abundance", "coverage_n1", "mth") if settings["design"] == "continuous" else AVERAGE
+    count, totals = np.array([kind["animals"] for kind in period["histories"]]), {}
+    for column in settings["totals"]:
+        found = Estimate.not_estimable("this is a column of the effort, not of the animals")
+        if column in period["trait_names"]:
+            values = np.array([number(text) for text in animal_values(period, column)])
+            found = total(report.estimates[label], values[~np.isnan(values)], count[~np.isnan(values)])
+        totals[label._replace(quantity="total", group=column)] = found
+    return totals

@@ -6,7 +6,7 @@ from typing import Any
 
 from crcore import tables
 from crcore.analysis.study import analyse_study
-from crcore.api import read_study
+from crcore.api.estimating import read_study
 from crcore.cli import printing
 from crcore.summary import describe
 from crcore.tables import Row
@@ -35,9 +35,17 @@ def estimate_file(file: Path, settings: Mapping[str, Any], folder: Path | None) 
 def _one_period(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
     _show(f"{heading}Tests", ("test", "statistic", "df", "p_value", "reason"), rows["tests"])
     models = [{**row, "selected": "yes" if row["selected"] else ""} for row in rows["models"]]
-    _show(f"{heading}Model selection", ("model", "score", "selected"), models)
+    for method, title in (
+        ("capture", "Classic selection"),
+        ("huggins", "Huggins models"),
+        ("model_average", "Model average"),
+    ):
+        own = [row for row in models if row["method"] == method]
+        _show(heading + title, ("model", "parameters", "loglik", "aicc", "weight", "score", "selected"), own)
     sizes = [row for row in rows["estimates"] if row["quantity"] == "abundance"]
-    _show(f"{heading}Abundance, with 95% intervals", ("method", "model", *NUMBER), sizes)
+    _show(f"{heading}Abundance, with 95% intervals; the first is preferred", ("method", "model", *NUMBER), sizes)
+    others = [row for row in rows["estimates"] if row["quantity"] != "abundance"]
+    _show(f"{heading}Other quantities; density is per hectare", ("quantity", "method", "group", *NUMBER), others)
 
 
 def _many_periods(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
@@ -47,6 +55,9 @@ def _many_periods(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
             if found := [row for row in rows["estimates"] if (row["quantity"], row["method"]) == (quantity, method)]:
                 title = f"{heading}{quantity.capitalize()} by {method} ({found[0]['model']}), with 95% intervals"
                 _show(title, ("period", *NUMBER), found)
+    for quantity in ("density", "total"):
+        found = [row for row in rows["estimates"] if row["quantity"] == quantity]
+        _show(f"{heading}{quantity.capitalize()}", ("period", "method", "group", *NUMBER), found)
     annual = sorted(rows["timeseries"], key=lambda row: row["quantity"])
     _show(f"{heading}Annual series", ("quantity", "year", "method", *NUMBER), annual)
 

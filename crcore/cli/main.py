@@ -17,6 +17,14 @@ ConfigArgument = Annotated[
     Path | None, typer.Argument(help="The archive's config, or its folder. By default, config/config.yaml.")
 ]
 SaveOption = Annotated[Path | None, typer.Option(help="Also save the tables in this folder.")]
+Seed = Annotated[int | None, typer.Option(help="For the random numbers. By default, 0.")]
+Size = Annotated[int, typer.Option("--size", "-N", help="The number of animals.")]
+Probability = Annotated[float, typer.Option("--p", "-p", help="The chance of first capture on one night.")]
+Model = Annotated[str | None, typer.Option(help="m0, mh, mb, mbh, mt, mth, mtb or mtbh: sets the effects not given.")]
+Time = Annotated[float | None, typer.Option(help="The SD of logit p among nights.")]
+Behaviour = Annotated[float | None, typer.Option(help="The change in logit p once caught; below 0 is trap-shy.")]
+Heterogeneity = Annotated[float | None, typer.Option(help="The SD of logit p among animals.")]
+TrapDeath = Annotated[float | None, typer.Option(help="The chance of death at each capture.")]
 
 
 def _version(wanted: bool) -> None:
@@ -82,6 +90,16 @@ def estimate(
     first_year: Annotated[int | None, typer.Option(help="The first of periods a year apart.")] = None,
     group: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B", help="The groups of an .inp file.")] = None,
     exclude_model: Annotated[list[str] | None, typer.Option(metavar="MODEL", help="A model to rule out.")] = None,
+    design: Annotated[str | None, typer.Option(help="recapture (the default), removal or continuous.")] = None,
+    traps: Annotated[Path | None, typer.Option(help="A table of trap positions, for density.")] = None,
+    covariates: Annotated[str | None, typer.Option(metavar="FORMULA", help='Such as "sex + weight".')] = None,
+    heterogeneity: Annotated[list[str] | None, typer.Option(metavar="FORM", help="logit_normal or mixture.")] = None,
+    total: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A column to total over all animals.")
+    ] = None,
+    intervals: Annotated[str | None, typer.Option(help="log (the default), profile or bootstrap.")] = None,
+    bootstrap_samples: Annotated[int | None, typer.Option(help="By default, 500.")] = None,
+    seed: Seed = None,
     results: SaveOption = None,
 ) -> None:
     """Estimate one data set and print the answer, without the workflow."""
@@ -102,9 +120,70 @@ def estimate(
         "encoding": encoding,
         "sheet": sheet,
         "groups": _lists(group, "--group"),
-        "analysis": {"exclude_models": _items(exclude_model)},
+        "design": design,
+        "traps": traps,
+        "seed": seed,
+        "analysis": {
+            "exclude_models": _items(exclude_model),
+            "covariates": covariates,
+            "heterogeneity": _items(heterogeneity) or None,
+            "totals": _items(total),
+            "intervals": intervals,
+            "bootstrap_samples": bootstrap_samples,
+        },
     }
     estimate_file(file, {key: value for key, value in settings.items() if value or value == 0}, results)
+
+
+@app.command()
+def simulate(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(help="Where to write the archive.")] = Path("simulated"),
+    size: Size = 100,
+    p: Probability = 0.3,
+    model: Model = None,
+    time: Time = None,
+    behaviour: Behaviour = None,
+    heterogeneity: Heterogeneity = None,
+    trap_death: TrapDeath = None,
+    occasions: Annotated[int | None, typer.Option(help="Nights in each period. By default, 5.")] = None,
+    periods: Annotated[int | None, typer.Option(help="By default 1, a closed population.")] = None,
+    periods_per_year: Annotated[int | None, typer.Option(help="By default, 4.")] = None,
+    survival: Annotated[float | None, typer.Option(help="Annual. By default, 0.5.")] = None,
+    recruits: Annotated[float | None, typer.Option(help="Entries a year. By default, as many as die.")] = None,
+    seed: Seed = None,
+) -> None:
+    """Write a simulated archive, closed or open, with its true values."""
+    from crcore.cli.simulating import write_simulation
+
+    write_simulation(folder, _given(context))
+
+
+@app.command()
+def design(
+    context: typer.Context,
+    size: Size,
+    p: Probability,
+    cv: Annotated[float | None, typer.Option(help="The CV to reach. By default, 0.2.")] = None,
+    model: Model = None,
+    time: Time = None,
+    behaviour: Behaviour = None,
+    heterogeneity: Heterogeneity = None,
+    trap_death: TrapDeath = None,
+    method: Annotated[str | None, typer.Option(help="The estimator. By default, model_average.")] = None,
+    max_occasions: Annotated[int | None, typer.Option(help="The longest study to try. By default, 20.")] = None,
+    runs: Annotated[int | None, typer.Option(help="Simulated studies of each length. By default, 200.")] = None,
+    seed: Seed = None,
+) -> None:
+    """Find how many nights give a wanted precision, and with what bias and coverage."""
+    from crcore.cli.simulating import print_design
+
+    print_design(_given(context))
+
+
+def _given(context: typer.Context) -> dict[str, object]:
+    """The options of a simulation, which have the names of its settings."""
+    return {name: value for name, value in sorted(context.params.items()) if value is not None and name != "folder"}
 
 
 def _find(config: Path | None) -> Path:

@@ -98,8 +98,8 @@ def _follow(command: Sequence[str], log: Path) -> int:
 
 def _explain_failure(run: work.Run, results: Path, log: Path) -> None:
     problems = []
-    for study in run.studies:
-        path = results / "logs" / "ingest" / f"{study.records}.log"
+    for name in (name for study in run.studies for name in (f"ingest/{study.records}", f"summarise/{study.summaries}")):
+        path = results / "logs" / f"{name}.log"
         text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
         if work.BAD_INPUT in text:
             problems.append(text.partition(work.BAD_INPUT)[2].strip())

@@ -8,7 +8,7 @@ from datetime import date
 from difflib import get_close_matches
 from itertools import pairwise
 from numbers import Number
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -20,13 +20,14 @@ from pydantic import (
     model_validator,
 )
 
+from crcore.config import formulas
 from crcore.years import Years
 
 MAX_OCCASIONS = 1000
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 KNOWN_COLUMNS = (
     *("animal", "date", "year", "period", "occasion", "site", "plot", "species", "trap", "x", "y"),
-    *("fate", "new_tag", "sex", "age", "state", "weight", "effort"),
+    *("fate", "new_tag", "sex", "age", "state", "weight", "effort", "count", "time"),
 )
 
 PERIOD_WORDS = ("session", "bout", "primary", "month", "season")
@@ -86,8 +87,12 @@ Date = Annotated[date, Field(ge=date(FIRST_YEAR, 1, 1), le=date(LAST_YEAR, 1, 1)
 Days = Annotated[int, Field(ge=0)]
 ClosedModel = Literal["m0", "mh", "mb", "mbh", "mt", "mth", "mtb", "mtbh"]
 ClosedMethod = Literal[
-    "auto", "chapman", "schnabel", "m0", "mt", "mb", "removal", "jackknife", "jackknife_1978", "chao"
-]
+    "model_average", "chapman", "schnabel", "schumacher_eschmeyer", "m0", "mt", "mb", "mtb", "removal",
+    "removal_regression", "pollock_otto", "jackknife", "jackknife_1978", "chao", "chao_n1", "chao_mth", "chao_mth_2",
+]  # fmt: skip
+ContinuousMethod = Literal["coverage_n0", "coverage_n1", "continuous_mle", "becker_mt", "becker_mth"]
+REMOVAL_METHODS = ("model_average", "mb", "removal", "removal_regression", "pollock_otto")
+Seed = Annotated[int, Field(ge=0)]
 
 
 class Section(BaseModel):
@@ -103,8 +108,20 @@ class Section(BaseModel):
 
 class Analysis(Section):
     exclude_models: Many[ClosedModel] = []
-    closed_estimator: ClosedMethod = "auto"
-    abundance_series: Literal["auto", "robust_adhoc", "jolly_seber", "mnka"] = "auto"
+    heterogeneity: Annotated[Many[Literal["logit_normal", "mixture"]], Field(min_length=1), AfterValidator(_unique)] = [
+        "logit_normal"
+    ]
+    covariates: Annotated[Name, AfterValidator(formulas.tidy)] | None = None
+    totals: Many[Column] = []
+    intervals: Literal["log", "profile", "bootstrap"] = "log"
+    bootstrap_samples: Annotated[int, Field(ge=40, le=100_000)] = 500
+    closed_estimator: Literal["auto", ClosedMethod, ContinuousMethod] = "auto"
+    abundance_series: Literal["auto", "model_average", "robust_adhoc", "jolly_seber", "mnka"] = "auto"
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the records that the analysis reads."""
+        return list(dict.fromkeys([*formulas.columns_of(self.covariates or ""), *self.totals]))
 
     @field_validator("exclude_models")
     @classmethod
@@ -135,6 +152,7 @@ class Study(Section):
     name: Name
     files: Annotated[Many[Pattern], Field(min_length=1)]
     format: Literal["table", "neon", "portal", "inp"] = "table"
+    design: Literal["recapture", "removal", "continuous"] = "recapture"
     columns: dict[Column, Name] = {}
     sheet: Name | None = None
     encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
@@ -149,6 +167,7 @@ class Study(Section):
     max_absence_days: Days | None = None
     max_gap_days: Days = 5
     year_starts: DayOfYear = "01-01"
+    seed: Seed = 0
     occasions_per_period: Many[Annotated[int, Field(ge=1, le=MAX_OCCASIONS)]] = []
     period_dates: Many[Date] | dict[Name, Date] = []
     first_year: Annotated[int, Field(ge=1, le=LAST_YEAR)] | None = None
@@ -158,6 +177,18 @@ class Study(Section):
     @property
     def years(self) -> Years:
         return Years(*map(int, self.year_starts.split("-")))
+
+    @property
+    def closed_estimator(self) -> str:
+        """The estimator of each period's abundance in the robust design."""
+        if self.analysis.closed_estimator != "auto":
+            return self.analysis.closed_estimator
+        return "coverage_n1" if self.design == "continuous" else "model_average"
+
+    def period_settings(self) -> dict[str, Any]:
+        """All that the analysis of a single period depends on."""
+        analysis = self.analysis.model_dump(mode="json", exclude={"closed_estimator", "abundance_series"})
+        return {**analysis, "design": self.design, "seed": self.seed}
 
     @model_validator(mode="before")
     @classmethod
@@ -187,6 +218,23 @@ class Study(Section):
             raise ValueError("each date must be later than the one before")
         return dates
 
+    def check_analysis(self) -> None:
+        """That the analysis suits the design."""
+        settings, name = self.analysis, f'the {self.design} study "{self.name}"'
+        methods = {
+            "recapture": get_args(ClosedMethod),
+            "removal": REMOVAL_METHODS,
+            "continuous": get_args(ContinuousMethod),
+        }
+        if self.closed_estimator not in methods[self.design]:
+            raise ValueError(f"{name} needs a closed_estimator from: {', '.join(methods[self.design])}")
+        if settings.abundance_series == "model_average" != self.closed_estimator:
+            raise ValueError(f"{name} has the closed_estimator {self.closed_estimator}, so its series is robust_adhoc")
+        if self.design == "removal" and {"mb", "mbh"} <= set(settings.exclude_models):
+            raise ValueError(f"{name} needs model mb or mbh")
+        if self.design == "continuous" and (settings.covariates or settings.intervals == "bootstrap"):
+            raise ValueError(f"{name} can have neither covariates nor bootstrap intervals")
+
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.period_dates and self.first_year:
@@ -195,6 +243,9 @@ class Study(Section):
             raise ValueError("occasions_per_period and groups are for capture histories (format: inp)")
         if self.format == "inp" and (self.effort or self.columns):
             raise ValueError("capture histories take no effort table and no columns")
+        self.check_analysis()
+        if self.design == "removal" and self.format != "table":
+            raise ValueError("a removal study is a table of counts (format: table)")
         if timed := set(self.split_by) & {"date", "period", "occasion"}:
             raise ValueError(f"split_by cannot name {min(timed)}: each period is already estimated on its own")
         if taken := set(self.groups) & {"animal", "date", "year", "period", "occasion", "fate", "new_tag"}:
@@ -209,6 +260,7 @@ class Archive(Section):
     analysis: Analysis = Analysis()
     max_gap_days: Days = 5
     year_starts: DayOfYear = "01-01"
+    seed: Seed = 0
     units_per_job: Annotated[int, Field(ge=1)] | Literal["auto"] = "auto"
 
     @field_validator("studies")
@@ -217,11 +269,19 @@ class Archive(Section):
         _unique([study.name for study in studies])
         return studies
 
+    @model_validator(mode="after")
+    def _analysis_suits_every_study(self) -> Self:
+        for study in self.resolved():
+            study.check_analysis()
+        return self
+
     def resolved(self) -> list[Study]:
         """The studies, each with the archive's settings wherever it has none of its own."""
         studies = []
         for study in self.studies:
-            shared = {key: getattr(self, key) for key in {"max_gap_days", "year_starts"} - study.model_fields_set}
+            shared = {
+                key: getattr(self, key) for key in {"max_gap_days", "year_starts", "seed"} - study.model_fields_set
+            }
             analysis = self.analysis.model_copy(update=study.analysis.model_dump(exclude_unset=True))
             studies.append(study.model_copy(update={**shared, "analysis": analysis}))
         return studies

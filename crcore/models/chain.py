@@ -7,6 +7,8 @@ from crcore.models import intervals
 from crcore.models.estimate import Estimate
 from crcore.models.statistics import OpenStatistics
 
+ABSENT = "more animals than this are known alive from other periods, so some were away or could not be caught"
+
 
 @dataclass(frozen=True)
 class Chain:

@@ -1,7 +1,7 @@
 """An estimate, or the reason that there is none."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import hypot, isfinite, nan
 from typing import Self
@@ -11,6 +11,8 @@ Errors = Mapping[tuple[str, int], float]
 
 Estimates that share a named error covary, so sums and products carry their covariances with them.
 """
+SHARED = ("shared", 0)
+"""The error that a population's closed estimates have in common, because it is their model's."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Estimate:
     cautions: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     errors: Errors = field(default_factory=dict, repr=False)
+    profile: Callable[[], tuple[float, float]] | None = field(default=None, repr=False, compare=False)
+    """Finds the profile-likelihood interval, where there is one."""
 
     @classmethod
     def not_estimable(cls, reason: str) -> Self:

@@ -1,13 +1,16 @@
 """Turns a value and its error into an estimate whose 95% interval respects the quantity's range."""
 
 from collections.abc import Callable
-from math import exp, hypot, log, log1p, sqrt
+from math import exp, hypot, inf, log, log1p, sqrt
 
 from crcore.models.estimate import Errors, Estimate, combine, standard_error
 
 Z = 1.959963984540054
 HIGH_CV = 0.5
 NEGLIGIBLE = 1e-9
+LEAST_CAUGHT = 0.02
+SEARCH_LIMIT = 1e5
+"""The highest abundance that is sought or reported, in multiples of the animals seen."""
 AT_CATCH = "at its lower bound, the number of animals caught"
 
 
@@ -30,10 +33,14 @@ def abundance(size: float, variance: float, seen: float, ceiling: Callable[[], f
     if lower < seen + 0.5:  # animals come whole: a limit that rounds to the catch includes it
         lower = float(seen)
     if missed < 1 or se < NEGLIGIBLE:
-        upper = max(upper, ceiling())
-    cautions = _precision(value, se)
+        upper = max(upper, ceiling(), seen + 0.5)
+    if not upper < inf or value > SEARCH_LIMIT * seen:
+        return Estimate.not_estimable("the data put no useful upper limit on abundance")
+    cautions = precision(value, se)
     if missed <= NEGLIGIBLE:
         cautions = (AT_CATCH,)
+    elif value > seen / LEAST_CAUGHT:
+        cautions += (f"under {LEAST_CAUGHT:.0%} of these animals were caught, so the model decides the answer",)
     return Estimate(value, se, lower, upper, float(size), cautions)
 
 
@@ -44,14 +51,14 @@ def proportion(share: float, variance: float) -> Estimate:
     se = sqrt(variance)
     factor = exp(min(Z * se / (share * (1 - share)), 50))
     lower, upper = share / (share + (1 - share) * factor), share / (share + (1 - share) / factor)
-    return Estimate(share, se, lower, upper, share, _precision(share, se))
+    return Estimate(share, se, lower, upper, share, precision(share, se))
 
 
 def survival(rate: float, errors: Errors) -> Estimate:
     """A survival rate. Its estimate is a ratio that can pass 1, so the interval is log-normal, then capped."""
     se = standard_error(errors)
     value, factor = min(rate, 1.0), exp(min(Z * se / rate, 50))
-    cautions = ("at its upper bound of 1",) if rate >= 1 - NEGLIGIBLE else _precision(rate, se)
+    cautions = ("at its upper bound of 1",) if rate >= 1 - NEGLIGIBLE else precision(rate, se)
     return Estimate(value, se, value / factor, min(value * factor, 1.0), rate, cautions, errors=errors)
 
 
@@ -59,7 +66,7 @@ def recruitment(number: float, errors: Errors) -> Estimate:
     """Recruits. Their estimate is a difference that can fall below 0, so the interval is normal, then capped."""
     se = standard_error(errors)
     value = max(number, 0.0)
-    cautions = ("at its lower bound of 0",) if number <= NEGLIGIBLE else _precision(number, se)
+    cautions = ("at its lower bound of 0",) if number <= NEGLIGIBLE else precision(number, se)
     return Estimate(value, se, max(value - Z * se, 0.0), value + Z * se, number, cautions, errors=errors)
 
 
@@ -76,14 +83,27 @@ def growth(before: Estimate, after: Estimate) -> Estimate:
     if any(size.upper - size.value > 2 * Z * standard_error(size.errors) for size in (before, after)):
         down = max(down, hypot(log(after.value / after.lower), log(before.upper / before.value)))
         up = max(up, hypot(log(after.upper / after.value), log(before.value / before.lower)))
-    cautions = _precision(ratio, se)
+    cautions = precision(ratio, se)
     if AT_CATCH in before.cautions + after.cautions:
         cautions = ("one of the two abundances is at its lower bound, the number of animals caught",)
     doubts = tuple(dict.fromkeys(before.doubts + after.doubts))
     return Estimate(ratio, se, ratio / exp(down), ratio * exp(up), ratio, cautions, doubts, errors)
 
 
-def _precision(value: float, se: float) -> tuple[str, ...]:
+def positive(value: float, se: float) -> Estimate:
+    """Any other quantity above 0, with a log-normal interval."""
+    factor = exp(Z * sqrt(log1p((se / value) ** 2)))
+    return Estimate(value, se, value / factor, value * factor, value, precision(value, se))
+
+
+def effect(coefficient: float, se: float) -> Estimate:
+    """A logit coefficient, with a normal interval."""
+    if se > 100 * (1 + abs(coefficient)):
+        return Estimate.not_estimable("the data cannot tell this effect from the others")
+    return Estimate(coefficient, se, coefficient - Z * se, coefficient + Z * se, coefficient)
+
+
+def precision(value: float, se: float) -> tuple[str, ...]:
     if se <= NEGLIGIBLE * value:
         return ("the data lie on a boundary, where the standard error is 0 and understates the doubt",)
     if se > HIGH_CV * value:

@@ -46,22 +46,22 @@ class PeriodStatistics:
     def recaptures(self) -> int:
         return int(self.m.sum())
 
-    @property
+    @cached_property
     def m(self) -> Counts:
         """Marked animals caught on each occasion."""
         return self.n - self.u
 
-    @property
+    @cached_property
     def M(self) -> Counts:
         """Animals marked before each occasion."""
         return np.cumsum(self.u) - self.u
 
-    @property
+    @cached_property
     def gone(self) -> Counts:
         """Animals lost before each occasion."""
         return np.cumsum(self.lost) - self.lost
 
-    @property
+    @cached_property
     def at_large(self) -> Counts:
         """Marked animals still present on each occasion."""
         return self.M - self.gone

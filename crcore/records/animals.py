@@ -42,7 +42,6 @@ def merge_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """An animal counts once an occasion in a population. If any of its records there is a loss, it is lost."""
     keys = ["_animal", "_population", "_period", "_occasion"]
     repeat = rows.duplicated(keys)
-    rows = rows.assign(_lost=rows["_fate"].isin(LOST))
     if repeat.any():
         groups = rows.groupby(keys)
         message = "already caught on this occasion, on line " + groups["_line"].transform("first")[repeat].astype("str")

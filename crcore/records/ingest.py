@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from crcore.config.model import Study
 from crcore.errors import input_error
-from crcore.records import animals, populations
+from crcore.records import animals, designs, populations, positions
 from crcore.records.audit import Audit
 from crcore.records.columns import check_columns
+from crcore.records.formats import FORMATS
 from crcore.records.schedule import TIME
 from crcore.records.source import Role, Source
 from crcore.records.timing import place_in_time
@@ -19,7 +20,7 @@ TRAITS = ("animal", "species", "taxon", "sex", "age", "age_class", "stage", "sta
 
 
 def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
-    """The study's `captures`, `trapping` and `traps`, with its `inputs` and `record_issues`."""
+    """The study's `captures`, `trapping` and `effort`, with its `inputs` and `record_issues`."""
     check_columns(study, sources)
     audit = Audit(study.name, sources)
     rows, effort, traps = (_gather(sources, role, audit) for role in ("captures", "effort", "traps"))
@@ -43,7 +44,9 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     rows, effort, schedule = place_in_time(rows, effort if has_effort else None, declared, place, trapped, study, audit)
 
     fates = rows["fate"].str.casefold().map(study.fates.meanings()) if "fate" in rows else ""
-    rows = animals.identify(rows.assign(_fate=fates), study, audit)
+    if study.design == "continuous":
+        rows = designs.in_sequence(rows)
+    rows = animals.identify(rows.assign(_fate="removed" if study.design == "removal" else fates), study, audit)
     about_animals = {column: values for column, values in study.where.items() if column not in TIME}
     rows = audit.exclude(rows, ~populations.matches(rows, about_animals), "filtered", populations.FILTERED)
     rows = populations.assign(populations.exclude_blank(rows, study.split_by, audit), study.split_by, audit)
@@ -54,13 +57,23 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     unknown = rows["_untagged"] & ~lost
     untagged = rows[unknown]
     rows = audit.exclude(rows, unknown, "untagged", "released with no tag, so it cannot be told from other animals")
-    rows = animals.merge_repeats(rows, audit)
+    rows = rows.assign(_lost=rows["_fate"].isin(animals.LOST))
+    if study.design != "continuous":
+        rows = animals.merge_repeats(rows, audit)
     animals.flag_moves(rows, audit)
     animals.flag_shared_tags(rows, audit)
+    grid = traps if len(traps) else pd.DataFrame(FORMATS[study.format].traps, columns=["trap", "x", "y"])
+    where = [column for column in study.split_by if column not in TRAITS]
+    rows = positions.locate(rows, grid, where, audit)
+    # A table of removal counts has a row an occasion, so it can describe the occasions itself.
+    counted = study.design == "removal" and not has_effort
+    conditions = rows.drop_duplicates([*place, "_period", "_occasion"]) if counted else effort
     return {
         "captures": populations.captures_table(rows),
-        "trapping": populations.trapping_table(study, rows, untagged, place, schedule),
-        "traps": populations.traps_table(traps),
+        "trapping": populations.trapping_table(
+            study, rows, untagged, place, schedule, positions.layouts(rows, grid, where)
+        ),
+        "effort": populations.effort_table(conditions, place),
         **audit.tables([rows, effort, traps]),
     }
 

@@ -12,7 +12,7 @@ from crcore.records.audit import Audit
 from crcore.records.periods import natural
 from crcore.records.schedule import Schedule
 from crcore.records.sheets import free_name
-from crcore.tables import COUNT, DATE, TEXT, from_rows
+from crcore.tables import COUNT, DATE, REAL, TEXT, Row, from_rows
 
 FILTERED = "left out by `where`"
 CAPTURES = {
@@ -22,6 +22,9 @@ CAPTURES = {
     "_animal": ("animal_number", COUNT),
     "_count": ("frequency", COUNT),
     "_lost": ("lost", pa.bool_()),
+    "_moment": ("moment", COUNT),
+    "_x": ("position_x", REAL),
+    "_y": ("position_y", REAL),
     "_file": ("input_number", COUNT),
     "_line": ("line", COUNT),
 }
@@ -29,6 +32,7 @@ TRAPPING = pa.schema(
     {
         **{"study": TEXT, "population": TEXT, "period": TEXT, "number": COUNT, "year": COUNT},
         **{"start": DATE, "end": DATE, "time": DATE, "occasions": COUNT, "untagged": COUNT},
+        **{"place": TEXT, "layout": TEXT, "traps": pa.list_(pa.struct({"x": REAL, "y": REAL}))},
     }
 )
 
@@ -63,7 +67,17 @@ def assign(rows: pd.DataFrame, split_by: Sequence[str], audit: Audit) -> pd.Data
 
 def captures_table(rows: pd.DataFrame) -> pa.Table:
     """A row a capture: our numbering first, then the file's own columns as text."""
-    columns = {name: pa.array(rows[ours], kind) for ours, (name, kind) in CAPTURES.items()}
+    return _with_own_columns({name: pa.array(rows[ours], kind) for ours, (name, kind) in CAPTURES.items()}, rows)
+
+
+def effort_table(effort: pd.DataFrame, place: Sequence[str]) -> pa.Table:
+    """The rows of effort that are in use, by place, period and occasion."""
+    places = ["/".join(values) for values in effort[list(place)].to_numpy().tolist()] if len(effort) else []
+    numbers = {CAPTURES[ours][0]: pa.array(effort[ours], COUNT) for ours in ("_period", "_occasion")}
+    return _with_own_columns({"place": pa.array(places, TEXT), **numbers}, effort)
+
+
+def _with_own_columns(columns: dict[str, pa.Array], rows: pd.DataFrame) -> pa.Table:
     theirs = [column for column in rows if not column.startswith("_")]
     for column in theirs:
         name = free_name(column, [*columns, *theirs]) if column in columns else column
@@ -72,7 +86,12 @@ def captures_table(rows: pd.DataFrame) -> pa.Table:
 
 
 def trapping_table(
-    study: Study, rows: pd.DataFrame, untagged: pd.DataFrame, place: Sequence[str], schedule: Schedule
+    study: Study,
+    rows: pd.DataFrame,
+    untagged: pd.DataFrame,
+    place: Sequence[str],
+    schedule: Schedule,
+    layouts: Mapping[str, Row],
 ) -> pa.Table:
     """A row for each period in which a population's place was trapped, whatever was caught."""
     unknown = Counter(zip(untagged["_population"], untagged["_period"], strict=True))
@@ -84,10 +103,7 @@ def trapping_table(
         for number, period in enumerate(schedule.periods[tuple(values)], start=1):
             named = {"study": study.name, "population": population, "period": period.label, "number": number}
             counts = {"occasions": len(period.occasions), "untagged": unknown[population, number]}
-            periods.append({**vars(period), **named, **counts})
+            periods.append(
+                {**vars(period), **named, **counts, "place": "/".join(values), **layouts.get(population, {})}
+            )
     return from_rows(TRAPPING, periods)
-
-
-def traps_table(traps: pd.DataFrame) -> pa.Table:
-    columns = [column for column in traps if not column.startswith("_")] or ["trap", "x", "y"]
-    return pa.Table.from_pandas(traps.reindex(columns=columns), preserve_index=False)

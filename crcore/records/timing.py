@@ -69,7 +69,7 @@ def place_in_time(
         listed = pd.MultiIndex.from_frame(rows[slot]).isin(pd.MultiIndex.from_frame(parts["effort"][slot]))
         message = "the effort table does not list this occasion, so it is taken as trapped"
         audit.note(rows[~listed], "no_effort", "kept", message)
-    return rows, parts.get("effort", rows.iloc[:0]), schedule
+    return rows, parts.get("effort", rows.filter(regex="^_").iloc[:0]), schedule
 
 
 def _refuse_daily_labels(rows: pd.DataFrame, place: Sequence[str], files: Sequence[str]) -> None:

@@ -11,7 +11,7 @@ from math import prod
 from statistics import fmean, median
 
 from crcore.models import intervals
-from crcore.models.chain import Chain
+from crcore.models.chain import ABSENT, Chain
 from crcore.models.estimate import Estimate, combine, standard_error
 from crcore.models.open.mnka import known_alive
 from crcore.series.timeline import Share, Timeline
@@ -37,7 +37,8 @@ def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     size = intervals.abundance(mean, standard_error(errors) ** 2, seen, lambda: fmean(part.upper for part in parts))
     size = _inherit(replace(size, errors=errors), parts)
     alive = chain.counts.known_alive
-    size = replace(size, lower=min(max(size.lower, float(alive[usable].mean())), size.value))
+    known = float(alive[usable].mean())
+    size = size.with_doubt(ABSENT) if size.value < known else replace(size, lower=max(size.lower, known))
     if len(usable) < len(periods):
         # The periods with no estimate may have held no more than the animals known alive.
         least = (size.lower * len(usable) + float(alive[periods].sum() - alive[usable].sum())) / len(periods)

@@ -12,7 +12,7 @@ PREFERENCE = ("robust_adhoc", "jolly_seber")
 Annual = Callable[[Chain, Timeline, int], Estimate]
 
 
-def enough(estimates: Sequence[Estimate], caught: Sequence[int]) -> bool:
+def _enough(estimates: Sequence[Estimate], caught: Sequence[int]) -> bool:
     """Whether there are numbers for half the periods that caught anything, less the first and the last."""
     return sum(estimate.estimable for estimate in estimates) >= max((sum(map(bool, caught)) - 2) / 2, 1)
 
@@ -26,11 +26,10 @@ def series(
         return
     candidates = [chains[method] for method in PREFERENCE if method in chains]
     if abundance_method == "auto":
-        able = [chain for chain in candidates if enough(chain.abundance, chain.caught)]
-        sound = [chain for chain in able if enough([size for size in chain.abundance if not size.doubts], chain.caught)]
-        sizes = [*sound, *able, chains["mnka"]][0]
+        able = [chain for chain in candidates if _enough(chain.abundance, chain.caught)]
+        sizes = [*able, chains["mnka"]][0]
     else:
-        sizes = chains[abundance_method]
+        sizes = chains["robust_adhoc" if abundance_method == "model_average" else abundance_method]
     recruits = sizes
     if sizes.method == "mnka":
         recruits = max(candidates, key=lambda chain: sum(estimate.estimable for estimate in chain.recruitment))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from crcore.simulation.catching import Catching
 from crcore.simulation.population import Biology, Simulated, annual_truth, simulate
 
 SEED = 1978
@@ -16,14 +17,16 @@ YEARS = range(2012, 2024)
 
 # The marsh loses its recruits from year to year, and 2018 is a hard year for the mice.
 VOLES = {
-    "meadow": Biology(60, lambda year: 0.25, lambda year: 85, 0.30, trap_death=0.003),
-    "marsh": Biology(80, lambda year: 0.25, lambda year: 110 * 0.92 ** (year - YEARS[0]), 0.30, trap_death=0.003),
+    "meadow": Biology(60, lambda year: 0.25, lambda year: 85, Catching(0.30, trap_death=0.003)),
+    "marsh": Biology(
+        80, lambda year: 0.25, lambda year: 110 * 0.92 ** (year - YEARS[0]), Catching(0.30, trap_death=0.003)
+    ),
 }
 MICE = {
-    "wood_mouse": Biology(70, lambda year: 0.15 if year == 2018 else 0.35, lambda year: 75, 0.45),
-    "harvest_mouse": Biology(4, lambda year: 0.20, lambda year: 6, 0.25),
+    "wood_mouse": Biology(70, lambda year: 0.15 if year == 2018 else 0.35, lambda year: 75, Catching(0.45)),
+    "harvest_mouse": Biology(4, lambda year: 0.20, lambda year: 6, Catching(0.25)),
 }
-WARBLERS = Biology(150, lambda year: 0.60, lambda year: 80 * 1.03 ** (year - YEARS[0]), 0.70)
+WARBLERS = Biology(150, lambda year: 0.60, lambda year: 80 * 1.03 ** (year - YEARS[0]), Catching(0.70))
 
 
 def write_demo(folder: Path) -> None:

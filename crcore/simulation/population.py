@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from crcore.simulation.catching import Catching
 from crcore.years import Years
 
 
@@ -17,9 +18,7 @@ class Biology:
     """By year; constant from day to day within it."""
     annual_entries: Callable[[int], float]
     """The mean number of animals that enter in a year, evenly over its days."""
-    capture_probability: float
-    trap_death: float = 0.0
-    """The chance that an animal dies in the trap, at each capture."""
+    catching: Catching
 
 
 @dataclass(frozen=True)
@@ -46,21 +45,21 @@ class Simulated:
 def simulate(biology: Biology, starts: Sequence[date], occasions: int, rng: np.random.Generator) -> Simulated:
     """Nothing enters or leaves within a period, except by death in a trap."""
     alive, born = np.arange(biology.initial), biology.initial
+    logits = biology.catching.animals(born, rng)
     captures, abundance, survival, recruits = [], [], [], []
     for period, start in enumerate(starts):
         abundance.append(len(alive))
-        for occasion in range(occasions):
-            caught = rng.random(len(alive)) < biology.capture_probability
-            died = caught & (rng.random(len(alive)) < biology.trap_death)
-            captures += [
-                Capture(period, occasion, int(a), bool(d)) for a, d in zip(alive[caught], died[caught], strict=True)
-            ]
-            alive = alive[~died]
+        caught, died = biology.catching.trap(logits[alive], occasions, rng)
+        for occasion, i in np.argwhere(caught.T).tolist():
+            captures.append(
+                Capture(period, occasion, int(alive[i]), bool(died[i] and not caught[i, occasion + 1 :].any()))
+            )
+        alive = alive[~died]
         if period + 1 < len(starts):
             rate, entries = _interval(biology, start, starts[period + 1])
             new = int(rng.poisson(entries))
             alive = np.append(alive[rng.random(len(alive)) < rate], np.arange(born, born + new))
-            born += new
+            born, logits = born + new, np.append(logits, biology.catching.animals(new, rng))
             survival.append(rate)
             recruits.append(new)
     return Simulated(starts, captures, abundance, survival, recruits)
@@ -72,7 +71,7 @@ def annual_truth(simulated: Simulated) -> dict[tuple[int, str], float]:
     for year in sorted({start.year for start in simulated.starts}):
         sizes = [size for size, start in zip(simulated.abundance, simulated.starts, strict=True) if start.year == year]
         size = truth[year, "abundance"] = float(np.mean(sizes))
-        if (year - 1, "abundance") in truth:
+        if truth.get((year - 1, "abundance")):
             truth[year - 1, "growth"] = size / truth[year - 1, "abundance"]
         days = np.array([years.overlap(year, *interval) for interval in pairwise(simulated.starts)])
         if days.sum():
@@ -81,6 +80,7 @@ def annual_truth(simulated: Simulated) -> dict[tuple[int, str], float]:
             truth[year, "survival_30d"] = daily**30
             truth[year, "survival_annual"] = daily ** years.length(year)
             truth[year, "recruitment"] = float(shares @ np.array(simulated.recruits))
+        if days.sum() and size:
             truth[year, "recruitment_per_capita"] = truth[year, "recruitment"] / size
     return truth
 

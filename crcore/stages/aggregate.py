@@ -38,7 +38,7 @@ def run(run_file: str) -> None:
 def _prune(whole: work.Run) -> None:
     """Removes only what bears one of our keys, as the results folder may hold a user's own files."""
     current = {whole.key, *(batch for batches in whole.batches().values() for batch in batches)}
-    current |= {key for study in whole.studies for key in (study.records, study.chain)}
+    current |= {key for study in whole.studies for key in study.keys}
     folders = [path for kind in ("runs", *work.CONTENTS) for path in Path("work", kind).glob("*/")]
     logs = [
         path for stage in ("ingest", "summarise", "estimate", "chain") for path in Path("logs", stage).glob("*.log")

@@ -21,5 +21,5 @@ def run(run_file: str, key: str) -> None:
         )
         for name in PARTS
     }
-    periods = fetch("summaries", task.records, "periods")
+    periods = fetch("summaries", task.summaries, "periods")
     store("chains", key, analyse_populations(Study.model_validate(task.settings), periods, closed))

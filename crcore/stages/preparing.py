@@ -26,9 +26,11 @@ def prepare(path: Path) -> Run:
         files = config.files(i)
         digests = {key: {name: _digest(file, name) for name, file in named.items()} for key, named in files.items()}
         settings = study.model_dump(mode="json", exclude_unset=True)
-        records = make_key(study.name, {key: value for key, value in settings.items() if key != "analysis"}, digests)
+        records = make_key(study.name, {k: v for k, v in settings.items() if k not in ("analysis", "seed")}, digests)
+        summaries = make_key(study.name, records, study.analysis.columns)
+        chain = make_key(study.name, summaries, study.analysis.model_dump(), study.seed)
         paths = {key: {name: str(file) for name, file in named.items()} for key, named in files.items()}
-        studies.append(StudyRun(settings, paths, records, make_key(study.name, records, study.analysis.model_dump())))
+        studies.append(StudyRun(settings, paths, records, summaries, chain))
     settings = config.archive.model_dump(mode="json", exclude={"studies"})
     return Run(make_key("run", settings, [study.chain for study in studies]), settings, studies)
 

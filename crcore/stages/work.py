@@ -15,7 +15,7 @@ from typing import Any, Self
 BAD_INPUT = "Bad input: "
 TABLES = ("inputs", "record_issues", "periods", "tests", "models", "estimates", "timeseries")
 CONTENTS = {
-    "records": ("captures", "trapping", "traps", "inputs", "record_issues"),
+    "records": ("captures", "trapping", "effort", "inputs", "record_issues"),
     "summaries": ("statistics", "periods", "m_array"),
     "batches": ("statistics",),
     "closed": ("tests", "models", "estimates"),
@@ -52,8 +52,12 @@ class StudyRun:
     settings: dict[str, Any]
     files: dict[str, dict[str, str]]
     records: str
-    """The key of its records and summaries."""
+    summaries: str
     chain: str
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return self.records, self.summaries, self.chain
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ class Run:
         return cls(saved["key"], saved["settings"], [StudyRun(**study) for study in saved["studies"]])
 
     def study(self, key: str) -> StudyRun:
-        return next(study for study in self.studies if key in (study.records, study.chain))
+        return next(study for study in self.studies if key in study.keys)
 
     def batches(self) -> dict[str, list[str]]:
         batches: dict[str, list[str]] = json.loads(Path(self.plan).read_bytes())
@@ -96,12 +100,12 @@ class Run:
 
     def chain_inputs(self, key: str) -> list[str]:
         closed = [path for batch in self.batches()[key] for path in files("closed", batch)]
-        return [file("summaries", self.study(key).records, "periods"), *closed]
+        return [file("summaries", self.study(key).summaries, "periods"), *closed]
 
     def parts(self) -> list[str]:
         """The files that make up the result tables, in order."""
         paths = []
         for study in self.studies:
-            paths += files("records", study.records) + files("summaries", study.records)
+            paths += files("records", study.records) + files("summaries", study.summaries)
             paths += files("chains", study.chain)
         return [path for path in paths if Path(path).stem in TABLES]

@@ -14,7 +14,7 @@ WITH totals AS (
 
 with_empty_periods AS (
     SELECT
-        trapping.*,
+        trapping.* EXCLUDE (place, layout, traps),
         coalesce(animals, 0)::BIGINT AS animals,
         coalesce(captures, 0)::BIGINT AS captures,
         coalesce(marked, 0)::BIGINT AS marked,

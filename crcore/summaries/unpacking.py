@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crcore.models.density.layout import Locations
+from crcore.models.histories import Histories
 from crcore.models.statistics import OpenStatistics, PeriodStatistics
 from crcore.tables import Row
 
@@ -32,3 +34,23 @@ def open_statistics(periods: Sequence[Row]) -> OpenStatistics:
     """`periods` are those of one population, in order."""
     columns = ("animals", "marked", "released", "recaught", "missed")
     return OpenStatistics(*(np.array([period[name] for period in periods], dtype=np.int64) for name in columns))
+
+
+def histories(row: Row) -> Histories:
+    kinds = row["histories"] or ()
+    caught = np.zeros((len(kinds), row["occasions"]), dtype=bool)
+    for i, kind in enumerate(kinds):
+        caught[i, [j - 1 for j in kind["caught"]]] = True
+    lost, count = (np.array([kind[name] for kind in kinds], dtype=np.int64) for name in ("lost", "animals"))
+    return Histories(caught, lost > 0, count)
+
+
+def locations(row: Row) -> Locations:
+    columns = ("animal", "j", "lost", "x", "y")
+    table = np.array([[event[name] for name in columns] for event in row["events"] or ()], dtype=float).reshape(-1, 5)
+    return Locations(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64) - 1, table[:, 2] > 0, table[:, 3:])
+
+
+def capture_order(row: Row) -> list[tuple[int, int]]:
+    """The animal of each capture in turn. A record that stands for several animals gives each in a row."""
+    return [(event["animal"], copy) for event in row["events"] or () for copy in range(event["animals"])]

@@ -1,7 +1,7 @@
 checkpoint plan:
     """Packs the study-years into batches. A batch is named by its content, so an unchanged one is not redone."""
     input:
-        [work.file("summaries", study.records, "statistics") for study in RUN.studies],
+        [work.file("summaries", study.summaries, "statistics") for study in RUN.studies],
     output:
         RUN.plan,
     log:

@@ -1,10 +1,9 @@
 rule summarise:
     input:
-        work.file("records", "{key}", "captures"),
-        work.file("records", "{key}", "trapping"),
+        lambda wildcards: work.files("records", RUN.study(wildcards.key).records),
     output:
         work.files("summaries", "{key}"),
     log:
         "logs/summarise/{key}.log",
     shell:
-        "{STAGE:q} summarise {wildcards.key} {threads} 2> {log}"
+        "{STAGE:q} summarise {RUN.file} {wildcards.key} {threads} 2> {log}"

@@ -52,7 +52,7 @@ def heterogeneity(period: PeriodStatistics) -> Outcome:
     last = int((np.cumsum(expected[::-1]) >= 0.5).sum()) - 1
     if p == 1:
         return Outcome(reason="every animal was caught on every occasion")
-    return _chi_square(_pearson(observed, expected, last), last - 2)
+    return chi_square(_pearson(observed, expected, last), last - 2)
 
 
 def behaviour(period: PeriodStatistics) -> Outcome:
@@ -66,7 +66,7 @@ def behaviour(period: PeriodStatistics) -> Outcome:
     variance = mb.probability_variance(fit.p, fit.size, period.t) + c * (1 - c) / marked
     if not variance > 0:
         return Outcome(reason="both probabilities lie on a boundary")
-    return _chi_square((fit.p - c) ** 2 / variance, 1)
+    return chi_square((fit.p - c) ** 2 / variance, 1)
 
 
 def time(period: PeriodStatistics) -> Outcome:
@@ -84,9 +84,9 @@ def time(period: PeriodStatistics) -> Outcome:
         mean = period.n.sum() / present.sum()
         statistic = present @ (p - mean) ** 2 / (mean * (1 - mean))
         reason = "an occasion caught no animal or every animal, so the pooled variance is used"
-        return replace(_chi_square(statistic, period.t - 1), reason=reason)
+        return replace(chi_square(statistic, period.t - 1), reason=reason)
     weights = present / (p * (1 - p))
-    return _chi_square(float(weights @ (p - np.average(p, weights=weights)) ** 2), period.t - 1)
+    return chi_square(float(weights @ (p - np.average(p, weights=weights)) ** 2), period.t - 1)
 
 
 def fit_of_mh(period: PeriodStatistics) -> Outcome:
@@ -96,7 +96,7 @@ def fit_of_mh(period: PeriodStatistics) -> Outcome:
     variance = float(period.f @ (share * (1 - share)))
     if variance == 0:
         return Outcome(reason="every animal was caught on every occasion")
-    return _chi_square(((n - n.mean()) ** 2).sum() / variance * (t - 1) / t, t - 1)
+    return chi_square(((n - n.mean()) ** 2).sum() / variance * (t - 1) / t, t - 1)
 
 
 def first_captures(period: PeriodStatistics) -> Outcome:
@@ -105,7 +105,7 @@ def first_captures(period: PeriodStatistics) -> Outcome:
     if fit is None:
         return Outcome(reason=removal.NO_DECLINE)
     last = _first_small(fit.expected)
-    return _chi_square(_pearson(period.u, fit.expected, last), last - 1)
+    return chi_square(_pearson(period.u, fit.expected, last), last - 1)
 
 
 def recaptures(period: PeriodStatistics) -> Outcome:
@@ -116,14 +116,14 @@ def recaptures(period: PeriodStatistics) -> Outcome:
     c = m.sum() / marked.sum()
     if c == 1:
         return Outcome(reason="every marked animal was recaptured on every occasion")
-    return _chi_square(marked @ (m / marked - c) ** 2 / (c * (1 - c)), len(marked) - 1)
+    return chi_square(marked @ (m / marked - c) ** 2 / (c * (1 - c)), len(marked) - 1)
 
 
 def fit_of_mb(period: PeriodStatistics) -> Outcome:
     """Test 5: the sum of 5a and 5b."""
     first, again = first_captures(period), recaptures(period)
     if first.df and again.df:
-        return _chi_square(first.statistic + again.statistic, first.df + again.df)
+        return chi_square(first.statistic + again.statistic, first.df + again.df)
     if first.made or again.made:
         part, name = (first, "5a") if first.made else (again, "5b")
         return replace(part, reason=f"only part {name} could be made")
@@ -143,7 +143,7 @@ def fit_of_mt(period: PeriodStatistics) -> Outcome:
                 df += u - 1
     if not df:
         return Outcome(reason="needs 20 new animals on one occasion, with recaptures on the 3 or more after it")
-    return _chi_square(statistic, df)
+    return chi_square(statistic, df)
 
 
 def behaviour_given_heterogeneity(period: PeriodStatistics) -> Outcome:
@@ -155,7 +155,7 @@ def behaviour_given_heterogeneity(period: PeriodStatistics) -> Outcome:
             last = _first_small(expected)
             statistic += _pearson(period.cohort_f[: t - k + 1, k - 1], expected, last)
             df += last
-    return _chi_square(statistic, df)
+    return chi_square(statistic, df)
 
 
 def closure(period: PeriodStatistics) -> Outcome:
@@ -207,7 +207,7 @@ def check_assumptions(period: PeriodStatistics) -> dict[str, Outcome]:
     return outcomes
 
 
-def _chi_square(statistic: float, df: int) -> Outcome:
+def chi_square(statistic: float, df: int) -> Outcome:
     if df < 1 or not isfinite(statistic):
         return Outcome(reason=TOO_SMALL)
     return Outcome(float(statistic), df, float(chdtrc(df, statistic)))

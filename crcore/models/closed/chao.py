@@ -1,6 +1,11 @@
 """Chao's (1987) lower bound on abundance under model Mh."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from math import sqrt
+
 from crcore.models import intervals
+from crcore.models.closed.frequencies import value_and_variance
 from crcore.models.closed.m0 import m0_ceiling
 from crcore.models.estimate import Estimate
 from crcore.models.statistics import PeriodStatistics
@@ -15,3 +20,28 @@ def chao(period: PeriodStatistics) -> Estimate:
     size = period.animals + f1**2 / (2 * f2)
     variance = f2 * (ratio**4 / 4 + ratio**3 + ratio**2 / 2)
     return intervals.abundance(size, variance, period.animals, lambda: m0_ceiling(period))
+
+
+def chao_n1(period: PeriodStatistics) -> Estimate:
+    """Equation 10, which corrects the bound with f3.
+
+    The standard error is the published one, which takes the correction as known and runs 10-30% low in
+    simulation. The interval is from the delta method on all three frequencies.
+    """
+    whole, t = period.complete, period.t
+    f1, f2, f3 = [*whole.f.tolist(), 0][:3]
+    # t^2 > t m1 > m2 > m1^2, with m1 = 2 f2 / f1 and m2 = 6 f3 / f1, in whole numbers.
+    if not (t * f1 > 2 * f2 and t * f2 > 3 * f3 and 3 * f1 * f3 > 2 * f2**2):
+        return Estimate.not_estimable("f1, f2 and f3 are not the moments of any spread of capture probabilities")
+
+    def size(f: Sequence[complex]) -> complex:
+        return sum(f) + f[0] ** 2 / (2 * f[1]) * (1 - 2 * f[1] / (t * f[0])) / (1 - 3 * f[2] / (t * f[1]))
+
+    value, variance = value_and_variance(size, whole.f.tolist())
+    found = intervals.abundance(
+        value + period.animals - whole.animals, variance, period.animals, lambda: m0_ceiling(period)
+    )
+    if not found.estimable:
+        return found
+    ratio, factor = f1 / f2, (value - whole.animals) / (f1**2 / (2 * f2))
+    return replace(found, se=sqrt(f2 * (factor**2 * (ratio**4 / 4 + ratio**3) + factor * ratio**2 / 2)))

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from crcore.models import intervals
 from crcore.models.closed.likelihood import NO_RECAPTURE, Likelihood
 from crcore.models.estimate import Estimate
@@ -21,8 +19,8 @@ def two_samples(marked: int, caught: int, recaptured: int) -> Estimate:
     n1, n2, m2 = marked, caught, recaptured
     size = (n1 + 1) * (n2 + 1) / (m2 + 1) - 1
     variance = (n1 + 1) * (n2 + 1) * (n1 - m2) * (n2 - m2) / ((m2 + 1) ** 2 * (m2 + 2))
-    model = Likelihood(n1 + n2 - m2, np.array([n1, n2]), np.array([1, 1]), np.array([0, 0]))
-    return intervals.abundance(size, variance, model.seen, lambda: model.upper_limit(model.maximum()))
+    model = Likelihood(n1 + n2 - m2, ((n1, 1, 0), (n2, 1, 0)))
+    return intervals.abundance(size, variance, model.seen, model.ceiling)
 
 
 def chapman(period: PeriodStatistics) -> Estimate:
@@ -31,4 +29,4 @@ def chapman(period: PeriodStatistics) -> Estimate:
     lost = int(period.gone[half])
     size = two_samples(int(period.M[half]) - lost, int(period.u[half:].sum()) + both, both)
     shifted = {name: getattr(size, name) + lost for name in ("value", "lower", "upper", "uncapped")}
-    return replace(size, **shifted)
+    return replace(size, **shifted) if lost else size

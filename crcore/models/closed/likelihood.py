@@ -1,93 +1,138 @@
-"""The likelihood that M0, Mt, Mb and the removal models share (Otis et al. 1978, Appendices B-D and H).
+"""Likelihoods in N alone, and the one that M0, Mt, Mb and the removal models share (Otis et al. 1978, B-D, H)."""
 
-Each model sorts the trials (an animal at risk on an occasion) into groups with one capture probability.
-Given N, that probability is captures / trials, which leaves a likelihood in N alone.
-"""
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from math import expm1, inf, lgamma, log, log1p, prod
 
-from dataclasses import dataclass
-from math import inf
-
-import numpy as np
 from scipy.optimize import brentq
-from scipy.special import digamma, gammaln, xlog1py, xlogy
+from scipy.special import digamma
 
 from crcore.models import intervals
 from crcore.models.estimate import Estimate
-from crcore.models.statistics import Counts, Floats
+from crcore.models.intervals import SEARCH_LIMIT
 
-SEARCH_LIMIT = 1e5
-"""How far N is sought, in multiples of the animals seen."""
-HOPELESS_CV = 2.0
+STRIDE = 0.7
+HOPELESS_CV = 2.5
 NO_RECAPTURE = "no marked animal was recaptured"
 
 
-@dataclass(frozen=True)
-class Likelihood:
-    """Group g has `captures[g]` successes in `occasions[g] * N - absent[g]` trials."""
+class Profile(ABC):
+    """A log-likelihood in N, with every other parameter at its best."""
 
     seen: int
-    captures: Counts
-    occasions: Counts
-    absent: Counts
 
-    def trials(self, size: float) -> Floats:
-        return self.occasions * float(size) - self.absent
+    @abstractmethod
+    def log(self, size: float) -> float: ...
 
-    def probabilities(self, size: float) -> Floats:
-        trials = self.trials(size)
-        return self.captures / np.where(trials > 0, trials, 1)
-
-    def log(self, size: float) -> float:
-        p = self.probabilities(size)
-        binomial = xlogy(self.captures, p) + xlog1py(self.trials(size) - self.captures, -p)
-        return float(gammaln(size + 1) - gammaln(size - self.seen + 1) + binomial.sum())
-
-    def slope(self, size: float) -> float:
-        missed = xlog1py(self.occasions, -self.probabilities(size)).sum()
-        return float(digamma(size + 1) - digamma(size - self.seen + 1) + missed)
+    @abstractmethod
+    def slope(self, size: float) -> float: ...
 
     def maximum(self) -> float:
         """The real N of highest likelihood, or infinity if the likelihood keeps rising."""
-        low, high = float(self.seen), 2.0 * self.seen
-        if self.slope(low) <= 0:
-            return low
-        while self.slope(high) > 0:
-            low, high = high, 2 * high
-            if high > SEARCH_LIMIT * self.seen:
-                return inf
-        return float(brentq(self.slope, low, high, xtol=1e-10))
 
-    def upper_limit(self, size: float) -> float:
-        """The upper end of the 95% profile interval around the maximum `size`; it may be infinite."""
-        target = self.log(size) - intervals.Z**2 / 2
+        @cache
+        def slope(log_missed: float) -> float:
+            """On this scale the slope is nearly straight, so its root takes few steps to find."""
+            return self.slope(self.seen + expm1(log_missed))
+
+        low = high = log1p(self.seen / 4)
+        while slope(high) > 0:
+            low, high = high, high + STRIDE
+            if expm1(high) > SEARCH_LIMIT * self.seen:
+                return inf
+        while slope(low) <= 0:
+            if low == 0:
+                return float(self.seen)
+            low, high = max(low - STRIDE, 0), low
+        return self.seen + expm1(brentq(slope, low, high, xtol=1e-8))
+
+    def limits(self, size: float) -> tuple[float, float]:
+        """The 95% profile interval around the maximum `size`. It may have no upper end."""
+        if size == inf:
+            return self.seen, inf
+        height = cache(self.log)
+
+        def excess(value: float) -> float:
+            return height(value) - height(size) + intervals.Z**2 / 2
+
+        lower = float(self.seen)
+        if excess(lower) < 0:
+            lower = float(brentq(excess, lower, size, xtol=1e-7))
         high = 2 * size
-        while self.log(high) > target:
+        while excess(high) > 0:
             high *= 2
             if high > SEARCH_LIMIT * self.seen:
-                return inf
-        return float(brentq(lambda value: self.log(value) - target, size, high))
+                return lower, inf
+        return lower, float(brentq(excess, size, high, xtol=1e-7))
 
-    def variance(self, size: float, trials: Floats) -> float:
-        """The inverse of the expected information on N, given the trials expected in each group.
+    def estimate(self, size: float, variance: float) -> Estimate:
+        if size == inf:
+            return Estimate.not_estimable("the likelihood has no finite maximum")
+        if not variance < (HOPELESS_CV * size) ** 2:
+            return Estimate.not_estimable("the likelihood is too flat to put an upper limit on abundance")
+        found = intervals.abundance(size, variance, self.seen, lambda: self.limits(size)[1])
+        return replace(found, profile=lambda: self.limits(size)) if found.estimable else found
+
+
+@dataclass(unsafe_hash=True)
+class Likelihood(Profile):
+    """The trials (an animal at risk on an occasion) fall into groups, each with one capture probability.
+
+    Given N, that probability is the group's captures over its trials.
+    """
+
+    seen: int
+    groups: tuple[tuple[int, int, int], ...]
+    """Each group's captures, its occasions, and the trials that it lacks: it has occasions * N - lacking."""
+
+    def trials(self, size: float) -> list[float]:
+        return [occasions * size - lacking for _, occasions, lacking in self.groups]
+
+    def probabilities(self, size: float) -> list[float]:
+        return [captures and captures / (occasions * size - lacking) for captures, occasions, lacking in self.groups]
+
+    def log(self, size: float) -> float:
+        total = lgamma(size + 1) - lgamma(size - self.seen + 1)
+        for (captures, _, _), trials in zip(self.groups, self.trials(size), strict=True):
+            if 0 < captures < trials:
+                total += captures * log(captures / trials) + (trials - captures) * log1p(-captures / trials)
+        return total
+
+    def slope(self, size: float) -> float:
+        total = float(digamma(size + 1) - digamma(size - self.seen + 1))
+        for captures, occasions, lacking in self.groups:
+            if captures:
+                p = captures / (occasions * size - lacking)
+                total += occasions * log1p(-p) if p < 1 else -inf
+        return total
+
+    def variance(self, size: float, trials: Sequence[float] = ()) -> float:
+        """The inverse of the expected information on N. `trials` are those expected, if not those seen.
 
         With no losses this is Darroch's variance for M0 and Mt, and Zippin's for Mb.
         """
-        p = self.probabilities(size)
-        never_caught = float(np.prod((1 - p) ** self.occasions))
+        if size == inf:
+            return inf
+        occasions = [group[1] for group in self.groups]
+        terms = list(zip(self.probabilities(size), occasions, trials or self.trials(size), strict=True))
+        never_caught = prod((1 - p) ** t for p, t, _ in terms)
         if never_caught < 1e-12:
             return 0.0
-        used = p > 0
-        nuisance = self.occasions[used] ** 2 * p[used] / ((1 - p[used]) * trials[used])
-        information = (1 / never_caught - 1) / size - float(nuisance.sum())
+        information = (1 / never_caught - 1) / size - sum(t**2 * p / ((1 - p) * n) for p, t, n in terms if p)
         return 1 / information if information > 0 else inf
 
-    def estimate(self, size: float, trials: Floats | None = None) -> Estimate:
-        """Abundance at the maximum `size`. `trials` are those expected, where they differ from those seen."""
-        if size == inf:
-            return Estimate.not_estimable("the likelihood has no finite maximum")
-        variance = self.variance(size, self.trials(size) if trials is None else trials)
-        if variance < (HOPELESS_CV * size) ** 2:
-            found = intervals.abundance(size, variance, self.seen, lambda: self.upper_limit(size))
-            if found.upper < inf:
-                return found
-        return Estimate.not_estimable("the likelihood is too flat to put an upper limit on abundance")
+    def maximum(self) -> float:
+        return _maximum(self)
+
+    def fit(self) -> Estimate:
+        size = self.maximum()
+        return self.estimate(size, self.variance(size))
+
+    def ceiling(self) -> float:
+        return self.limits(self.maximum())[1]
+
+
+# The estimators and the tests of a period ask for the same few maxima.
+_maximum = lru_cache(maxsize=16)(Profile.maximum)

@@ -1,7 +1,5 @@
 """Model M0: one capture probability for every animal and occasion (Otis et al. 1978, Appendix B)."""
 
-import numpy as np
-
 from crcore.models import intervals
 from crcore.models.closed.likelihood import NO_RECAPTURE, Likelihood
 from crcore.models.estimate import Estimate
@@ -9,15 +7,13 @@ from crcore.models.statistics import PeriodStatistics
 
 
 def likelihood(period: PeriodStatistics) -> Likelihood:
-    captures, absent = period.n.sum(keepdims=True), period.gone.sum(keepdims=True)
-    return Likelihood(period.animals, captures, np.array([period.t]), absent)
+    return Likelihood(period.animals, ((int(period.n.sum()), period.t, int(period.gone.sum())),))
 
 
 def m0(period: PeriodStatistics) -> Estimate:
     if not period.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)
-    model = likelihood(period)
-    return model.estimate(model.maximum())
+    return likelihood(period).fit()
 
 
 def m0_probability(period: PeriodStatistics, size: Estimate) -> Estimate:
@@ -29,5 +25,4 @@ def m0_probability(period: PeriodStatistics, size: Estimate) -> Estimate:
 
 def m0_ceiling(period: PeriodStatistics) -> float:
     """The profile upper limit, for the estimators that have no likelihood to give them one at their boundary."""
-    model = likelihood(period)
-    return model.upper_limit(model.maximum())
+    return likelihood(period).ceiling()

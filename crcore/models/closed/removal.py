@@ -5,6 +5,8 @@ common. Only first captures count, so neither trap response nor losses on captur
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
 from math import inf
 
 import numpy as np
@@ -29,22 +31,29 @@ class Step:
     estimate: Estimate
 
 
+def declines(u: Counts, k: int) -> bool:
+    """Whether the first captures from occasion k on pass the criterion of Seber and Whale (1970)."""
+    return sum((len(u) + k - 2 * j) * count for j, count in enumerate(u[k - 1 :].tolist(), start=k)) > 0
+
+
 def step(u: Counts, k: int) -> Step | None:
-    """The fit of step k, or None where it fails the criterion of Seber and Whale (1970)."""
-    t = len(u)
-    if (t + k - 2 * np.arange(k, t + 1)) @ u[k - 1 :] <= 0:
-        return None
-    groups = np.arange(k)
-    occasions = np.add.reduceat(np.ones_like(u), groups)
-    marked = np.add.reduceat(np.cumsum(u) - u, groups)
-    model = Likelihood(int(u.sum()), np.add.reduceat(u, groups), occasions, marked)
+    """The fit of step k, or None where it fails that criterion."""
+    return _step(tuple(u.tolist()), k) if declines(u, k) else None
+
+
+@lru_cache(maxsize=16)  # Mb, generalized removal and three of the tests all need step 1
+def _step(u: tuple[int, ...], k: int) -> Step | None:
+    marked, common = [0, *accumulate(u[:-1])], len(u) - k + 1
+    groups = [*((u[j], 1, marked[j]) for j in range(k - 1)), (sum(u[k - 1 :]), common, sum(marked[k - 1 :]))]
+    model = Likelihood(sum(u), tuple(groups))
     size = model.maximum()
     if size == inf:
         return None
-    p = np.repeat(model.probabilities(size), occasions)
-    unmarked = size * np.cumprod(np.concatenate([[1.0], 1 - p[:-1]]))
-    estimate = model.estimate(size, np.add.reduceat(unmarked, groups))
-    return Step(k, size, float(p[-1]), unmarked * p, estimate)
+    p = model.probabilities(size)
+    p += p[-1:] * (common - 1)
+    unmarked = list(accumulate(p[:-1], lambda left, chance: left * (1 - chance), initial=size))
+    estimate = model.estimate(size, model.variance(size, [*unmarked[: k - 1], sum(unmarked[k - 1 :])]))
+    return Step(k, size, p[-1], np.multiply(unmarked, p), estimate)
 
 
 def goodness_of_fit(u: Counts, fit: Step) -> float:

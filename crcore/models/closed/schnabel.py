@@ -23,6 +23,8 @@ def schnabel(period: PeriodStatistics) -> Estimate:
     total = float(weights.sum())
     lost = float(weights @ period.gone) / total
     size = intervals.abundance(total / m + lost, total**2 / m**3, seen, lambda: m0_ceiling(period))
+    if not size.estimable:
+        return size
     lower = total / float(gammaincinv(m + 1, 0.975)) + lost
     upper = total / float(gammaincinv(m, 0.025)) + lost
     return replace(size, lower=max(lower, seen), upper=upper if upper > size.value else size.upper)

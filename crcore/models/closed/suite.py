@@ -1,15 +1,19 @@
-"""Everything that is estimated within one period, and the register of the estimators."""
+"""The classic analysis of one period, from its summary statistics, and the register of its estimators."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from crcore.models.closed.assumptions import FEW_ANIMALS, Outcome, check_assumptions
-from crcore.models.closed.chao import chao
+from crcore.models.closed.chao import chao, chao_n1
 from crcore.models.closed.chapman import chapman
+from crcore.models.closed.coverage import chao_mth, chao_mth_2
 from crcore.models.closed.jackknife import jackknife, jackknife_1978
 from crcore.models.closed.m0 import m0, m0_probability
 from crcore.models.closed.mb import mb, mb_probability
 from crcore.models.closed.mt import mt
+from crcore.models.closed.mtb import mtb
+from crcore.models.closed.pollock_otto import pollock_otto
+from crcore.models.closed.regression import removal_regression, schumacher_eschmeyer
 from crcore.models.closed.removal import removal
 from crcore.models.closed.schnabel import schnabel
 from crcore.models.closed.selection import MODELS, criteria
@@ -18,6 +22,8 @@ from crcore.models.statistics import PeriodStatistics
 
 FEW_RECAPTURES = 5
 ENOUGH_OCCASIONS = 5
+FEW_CAUGHT = f"fewer than {FEW_ANIMALS} animals were caught"
+REMOVAL_MODELS = ("mbh", "mb")
 ONE_OCCASION = Estimate.not_estimable("the period has one occasion, and closed models need at least 2")
 
 
@@ -38,13 +44,28 @@ ESTIMATORS = {
     "jackknife": Estimator(jackknife, "mh"),
     "jackknife_1978": Estimator(jackknife_1978, "mh"),
     "chao": Estimator(chao, "mh"),
+    "chao_n1": Estimator(chao_n1, "mh"),
+    "chao_mth": Estimator(chao_mth, "mth"),
+    "chao_mth_2": Estimator(chao_mth_2, "mth"),
+    "mtb": Estimator(mtb, "mtb"),
+    "pollock_otto": Estimator(pollock_otto, "mbh"),
+    "removal_regression": Estimator(removal_regression, "mb"),
+    "schumacher_eschmeyer": Estimator(schumacher_eschmeyer, "mt"),
 }
 
 # The estimator of each model that has one (Otis et al. 1978, Table 12), in the order that breaks ties.
 CLASSIC = {"mt": "mt", "m0": "m0", "mh": "jackknife", "mb": "mb", "mbh": "removal"}
 
 # The tests whose rejection puts a model's abundance in doubt. The removal estimator tests its own fit.
-CONTRADICTED_BY = {"m0": ("1", "2", "3"), "mt": ("1", "2", "6"), "mb": ("5a",), "mh": ("4", "7"), "mbh": ()}
+CONTRADICTED_BY = {
+    "m0": ("1", "2", "3"),
+    "mt": ("1", "2", "6"),
+    "mb": ("5a",),
+    "mh": ("4", "7"),
+    "mbh": (),
+    "mth": ("2",),
+    "mtb": ("6",),
+}
 FINDINGS = {
     "1": "animals differ in capture probability (test 1)",
     "2": "capture changes the chance of being caught again (test 2)",
@@ -72,29 +93,31 @@ class PeriodFit:
     capture: Estimate
 
 
-def fit_period(period: PeriodStatistics, excluded: Collection[str] = ()) -> PeriodFit:
-    """Tests, estimates and selects. `excluded` names the models that biology rules out."""
-    if period.t < 2:
-        return PeriodFit({}, {}, {}, {}, None, None, ONE_OCCASION)
+def fit_period(period: PeriodStatistics, excluded: Collection[str] = (), removal_study: bool = False) -> PeriodFit:
+    """Tests, estimates and selects, for two occasions or more. `excluded` names the models that biology rules out."""
     tests = check_assumptions(period)
     abundance, probability = {}, {}
     for method, estimator in ESTIMATORS.items():
+        if removal_study and estimator.model not in REMOVAL_MODELS:
+            continue
         size = estimator.abundance(period) if period.animals else Estimate.not_estimable("no animal was caught")
-        size = abundance[method] = size.with_doubt(*_doubts(period, estimator.model, tests))
+        if size.estimable:
+            size = size.with_doubt(*_doubts(period, estimator.model, tests))
+        abundance[method] = size
         if estimator.probability:
             found = estimator.probability(period, size) if size.estimable else size
             probability[method] = found.with_doubt(*size.doubts)
-    scores = criteria(tests) if period.t > 2 else {}
+    scores = criteria(tests) if period.t > 2 and not removal_study else {}
     selected = max((m for m in MODELS if m in scores and m not in excluded), key=scores.__getitem__, default=None)
-    order = ranked(scores, excluded)
-    if period.gone.any() and not period.at_large.any():  # a removal study: nothing could be recaptured
-        order += [model for model in ("mb", "mbh") if model not in excluded]
-    usable = [model for model in order if abundance[CLASSIC[model]].estimable]
-    if not usable:
-        capture = abundance[CLASSIC[order[0]]]
-        return PeriodFit(tests, abundance, probability, scores, selected, None, capture)
-    used = usable[0]
-    capture = abundance[CLASSIC[used]].with_caution(*_selection_cautions(period, scores, selected, used))
+    order = [] if removal_study else ranked(scores, excluded)
+    if removal_study or (period.gone.any() and not period.at_large.any()):  # nothing could be recaptured
+        order += [model for model in REMOVAL_MODELS if model not in excluded]
+    used = next((model for model in order if abundance[CLASSIC[model]].estimable), None)
+    capture = abundance[CLASSIC[used or order[0]]]
+    if removal_study:
+        tests = {"5a": tests["5a"]}
+    elif used:
+        capture = capture.with_caution(*_selection_cautions(period, scores, selected, used))
     return PeriodFit(tests, abundance, probability, scores, selected, used, capture)
 
 
@@ -110,17 +133,24 @@ def ranked(scores: Mapping[str, float], excluded: Collection[str]) -> list[str]:
     return [model for model in allowed if model in ("mt", "m0")] or allowed
 
 
-def _doubts(period: PeriodStatistics, model: str, tests: Mapping[str, Outcome]) -> list[str]:
-    doubts = [FINDINGS[name] for name in (*CONTRADICTED_BY[model], "closure") if tests[name].rejected]
+def data_doubts(period: PeriodStatistics, tests: Mapping[str, Outcome], needs_recaptures: bool) -> list[str]:
+    """Those that hold whatever the model."""
+    doubts = [FINDINGS["closure"]] if tests.get("closure", Outcome()).rejected else []
     if period.animals < FEW_ANIMALS:
-        doubts.append(f"fewer than {FEW_ANIMALS} animals were caught")
-    elif period.recaptures < FEW_RECAPTURES and model not in ("mb", "mbh"):
+        doubts.append(FEW_CAUGHT)
+    elif period.recaptures < FEW_RECAPTURES and needs_recaptures:
         doubts.append(f"there were fewer than {FEW_RECAPTURES} recaptures")
-    if period.t > 3 and period.animals >= FEW_ANIMALS and not period.n[: period.t // 2].any():
+    if period.t > 3 and period.animals >= FEW_ANIMALS and not period.M[period.t // 2]:
         doubts.append("the first half of the occasions caught nothing; check that they were trapped")
-    if model == "mh" and period.t < ENOUGH_OCCASIONS:
+    return doubts
+
+
+def _doubts(period: PeriodStatistics, model: str, tests: Mapping[str, Outcome]) -> list[str]:
+    doubts = [FINDINGS[name] for name in CONTRADICTED_BY[model] if tests[name].rejected]
+    doubts += data_doubts(period, tests, needs_recaptures=model not in REMOVAL_MODELS)
+    if model in ("mh", "mth") and period.t < ENOUGH_OCCASIONS:
         doubts.append(f"this estimator is biased with fewer than {ENOUGH_OCCASIONS} occasions")
-    if model in ("mb", "mbh") and not tests["5a"].made:
+    if model in REMOVAL_MODELS and not tests["5a"].made:
         doubts.append("the first captures are too few to check that their probability is constant")
     return doubts
 

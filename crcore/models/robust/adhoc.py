@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from math import sqrt
 
 from crcore.models import intervals
 from crcore.models.chain import Chain, lacking_abundance
-from crcore.models.estimate import Estimate, combine
+from crcore.models.estimate import SHARED, Errors, Estimate, combine
 from crcore.models.open.jolly_seber import Sample, jolly_seber, samples, survival_error, survivors_error
 from crcore.models.statistics import OpenStatistics
 
 
 def robust_adhoc(counts: OpenStatistics, closed: Sequence[Estimate], model: str | None) -> Chain:
-    """`closed` holds each period's abundance under `model`. Their errors are independent of all others."""
+    """`closed` holds each period's abundance under `model`. They are independent, but for their SHARED error."""
     pooled = jolly_seber(counts)
-    sizes = [replace(size, errors={("closed", i): size.se}) for i, size in enumerate(closed)]
+    sizes = [replace(size, errors=_errors(size, i)) for i, size in enumerate(closed)]
     recruitment = list(pooled.recruitment)
     for now, then in pairwise(samples(counts)):
         before, after, rate = sizes[now.i], sizes[then.i], pooled.survival[now.i]
@@ -23,6 +24,11 @@ def robust_adhoc(counts: OpenStatistics, closed: Sequence[Estimate], model: str 
         else:
             recruitment[now.i] = Estimate.not_estimable(f"no survival over the interval: {rate.reason}")
     return Chain("robust_adhoc", model, counts, sizes, pooled.ends, pooled.survival, recruitment)
+
+
+def _errors(size: Estimate, i: int) -> Errors:
+    shared = size.errors.get(SHARED, 0.0)
+    return {("closed", i): sqrt(max(size.se**2 - shared**2, 0)), SHARED: shared}
 
 
 def _recruits(now: Sample, then: Sample, before: Estimate, after: Estimate, rate: Estimate) -> Estimate:

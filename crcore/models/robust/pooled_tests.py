@@ -4,18 +4,18 @@ One short period seldom shows trap response or heterogeneity, yet their bias sur
 whose interval is narrow. The periods' chi-squares are independent, so their sum has the power that each lacks.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from statistics import median
 
 from scipy.special import chdtrc
 
 from crcore.models.chain import Chain
-from crcore.models.closed.suite import ENOUGH_OCCASIONS, FINDINGS
+from crcore.models.closed.suite import FINDINGS
 
 LEVEL = 0.01
 NEARLY_ALL = 0.8
 # Tests 2 and 3 run a little high in small samples, which a sum would magnify. Tests 7 and 4 stand in for them.
-CONTRADICTED_BY = {"m0": ("1", "4", "7"), "mt": ("1", "6"), "mb": ("5a",), "mh": ("4", "7"), "mbh": ()}
+CONTRADICTED_BY = {"m0": ("1", "4", "7"), "mt": ("1", "6"), "mb": ("5a",), "mh": ("4", "7"), "mtb": ("6",)}
 Pooled = Mapping[str, tuple[float, int]]
 
 
@@ -29,12 +29,9 @@ def pool(tests: Iterable[tuple[str, float, int | None]]) -> Pooled:
     return sums
 
 
-def against_closed(tests: Pooled, model: str, occasions: Sequence[int], chosen: bool) -> tuple[str, ...]:
-    """Doubts about one closed model for all periods. `chosen` says that the user, not the tests, picked it."""
-    doubts = _findings(tests, CONTRADICTED_BY[model])
-    if not (doubts or chosen) and median(occasions) < ENOUGH_OCCASIONS:
-        return (f"assumes model {model}, which periods of fewer than {ENOUGH_OCCASIONS} occasions can hardly check",)
-    return doubts
+def against_closed(tests: Pooled, model: str) -> tuple[str, ...]:
+    """Doubts about one closed model for all periods. The model average allows for what these tests find."""
+    return _findings(tests, CONTRADICTED_BY.get(model, ()))
 
 
 def against_jolly_seber(tests: Pooled, chain: Chain) -> tuple[str, ...]:

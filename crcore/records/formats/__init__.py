@@ -17,11 +17,13 @@ class Format:
     max_absence_days: int | None = None
     reads_effort: bool = False
     """Whether the programme has a layout of its own for effort."""
+    traps: tuple[tuple[str, float, float], ...] = ()
+    """Each trap's name, x and y, where the programme has one grid everywhere."""
 
 
 FORMATS = {
     "table": Format(table.read),
-    "neon": Format(neon.read, reads_effort=True),
+    "neon": Format(neon.read, reads_effort=True, traps=neon.TRAPS),
     "portal": Format(portal.read, tag_scope=("species",), max_absence_days=730, reads_effort=True),
     "inp": Format(inp.read),
 }

@@ -17,6 +17,9 @@ from crcore.records.source import Source
 NIGHT = {"site": "siteID", "plot": "plotID", "period": "eventID", "date": "date"}
 CAPTURE = {**NIGHT, "animal": "individualID", "species": "taxonID", "fate": "fate"}
 OPTIONAL = {"trap": "trapCoordinate", "age": "lifeStage"}
+TRAPS = tuple(
+    (f"{letter}{row + 1}", 10.0 * i, 10.0 * row) for i, letter in enumerate("ABCDEFGHIJ") for row in range(10)
+)
 FIELD = r'(?:"(?:[^"\n]|"")*"|[^",\n]*)'
 
 
@@ -24,7 +27,7 @@ def read(raw: bytes, name: str, study: Study) -> Source:
     table = from_rows(_rows(decode(raw, name, study.encoding), name), name)
     if "settraps" in table:
         require(table, NIGHT.values(), name, "a NEON mam_perplotnight file")
-        table = rename(table, NIGHT)
+        table = rename(table, {**NIGHT, "effort": "samplingEffort"})
         unset = ~(pd.to_numeric(table["settraps"], errors="coerce") > 0)
         table = table.assign(_skip=unset.map({True: "not_trapped", False: ""}))
         return Source(name, "effort", table.assign(date=iso_dates(table, name, study.date_format)))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from crcore.config.model import KNOWN_COLUMNS, Study, column_name
 from crcore.errors import input_error, suggestion
+from crcore.records import designs
 from crcore.records.dates import DATE_PARTS, dates_from_parts, iso_dates
 from crcore.records.sheets import free_name, read_sheet
 from crcore.records.source import Role, Source
@@ -23,7 +24,7 @@ def read(raw: bytes, name: str, study: Study, role: Role = "captures") -> Source
     def is_header(fields: Sequence[str]) -> bool:
         names = set(map(column_name, fields))
         names |= {ours for ours, theirs in study.columns.items() if column_name(theirs) in names}
-        return all(names.intersection(choices) for choices in REQUIRED[role])
+        return all(names.intersection(choices) for choices in _required(role, study))
 
     return interpret(
         read_sheet(raw, name, is_header, study.encoding, study.sheet if role == "captures" else None), name, study, role
@@ -37,7 +38,7 @@ def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Sourc
         if headers.count(theirs := column_name(study.columns.get(needed, needed))) > 1:
             raise input_error(name, line, f'two columns are named "{theirs}". Rename one.')
     table = rename(table, study.columns)
-    for choices in REQUIRED[role]:
+    for choices in _required(role, study):
         if not any(column in table for column in choices):
             for theirs in filter(None, map(study.columns.get, choices)):
                 hint = suggestion(column_name(theirs), headers)
@@ -48,6 +49,10 @@ def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Sourc
                 f"there is no {' or '.join(choices)} column among: {', '.join(headers)[:400]}. "
                 f"Say which it is, as in `columns: {{{choices[0]}: YOUR_HEADER}}`.",
             )
+    if role == "captures" and study.design == "removal":
+        table = designs.as_removals(table, name)
+    if study.design == "continuous" and role != "traps":
+        table = designs.as_continuous(table)
     if "date" in table and role != "traps":
         table["date"] = iso_dates(table, name, study.date_format)
     elif all(part in table for part in DATE_PARTS) and role != "traps":
@@ -73,6 +78,12 @@ def require(table: pd.DataFrame, columns: Collection[str], name: str, layout: st
     if missing := [column for column in columns if column_name(column) not in table]:
         cause = f"this is not {layout}: it has no column {', '.join(missing)}. Check `files` and `format`."
         raise input_error(name, table.attrs["header_line"], cause)
+
+
+def _required(role: Role, study: Study) -> list[tuple[str, ...]]:
+    if role == "captures" and study.design != "recapture":
+        return [TIME] if study.design == "removal" else [("animal",)]
+    return REQUIRED[role]
 
 
 def _numbers(table: pd.DataFrame, column: str, name: str) -> pd.Series:

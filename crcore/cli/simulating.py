@@ -1,0 +1,61 @@
+"""`crcore simulate` and `crcore design`."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from crcore.api.simulating import design_rows, simulate
+from crcore.config.loading import validate
+from crcore.config.scenario import Plan
+from crcore.errors import input_error
+
+TABLES = ("captures", "effort", "truth", "annual_truth")
+POOR_COVERAGE = 0.9
+CONFIG = """\
+# Simulated records, from the settings {settings}
+# truth.csv and annual_truth.csv have the true values.
+title: Simulated archive
+studies:
+  - name: simulated
+    files: [captures.csv]
+    effort: effort.csv
+"""
+
+
+def write_simulation(folder: Path, settings: Mapping[str, Any]) -> None:
+    for name in ("config.yaml", *(f"{table}.csv" for table in TABLES)):
+        if (folder / name).exists():
+            raise input_error(folder / name, None, "already exists, so nothing was written. Name a new folder.")
+    made = simulate(**settings)
+    folder.mkdir(parents=True, exist_ok=True)
+    for table in TABLES:
+        getattr(made, table).to_csv(folder / f"{table}.csv", index=False, lineterminator="\n")
+    (folder / "config.yaml").write_text(CONFIG.format(settings=json.dumps(settings)), encoding="utf-8")
+    print(f"Wrote {len(made.captures):,} simulated captures of {made.captures.animal.nunique():,} animals to {folder}.")
+    print(f"Run it with: crcore run {shlex.quote(str(folder))}")
+
+
+def print_design(settings: Mapping[str, Any]) -> None:
+    plan = validate(Plan, settings, "settings")
+    rows, answer = design_rows(plan), None
+    effects = ", ".join(f"{name} {value:g}" for name, value in plan.effects().items() if value) or "equal capture"
+    print(f"N = {plan.size}, p = {plan.p:g}, {effects}; {plan.method}, on {plan.runs} simulated studies a row\n")
+    print("  nights  caught  estimable      CV  spread    bias  coverage")
+    for row in rows:
+        shares = (row["estimable"], row["cv"], row["spread"], row["bias"], row["coverage"])
+        cells = (f"{share:.0%}" if abs(share) < 1e6 else "-" for share in shares)
+        print(f"{row['occasions']:8}{row['caught']:8.0f}", *map(str.rjust, cells, (10, 7, 7, 7, 9)), flush=True)
+        answer = answer or (row if row["enough"] else None)
+    if answer is None:
+        print(
+            f"\nNo study of up to {plan.max_occasions} nights reaches a CV of {plan.cv:.0%}. Raise capture probability."
+        )
+        return
+    print(
+        f"\n{answer['occasions']} nights give a CV of {answer['cv']:.0%} (target {plan.cv:.0%}), "
+        f"with a bias of {answer['bias']:+.0%} and {answer['coverage']:.0%} coverage by the 95% interval."
+    )
+    if answer["coverage"] < POOR_COVERAGE:
+        print("That coverage is poor: the CV understates the real error, so plan for more nights or another method.")

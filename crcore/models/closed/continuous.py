@@ -1,0 +1,109 @@
+"""Estimators for captures in continuous time (Chao and Lee 1993). Only Becker's depend on the order of capture."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from math import lgamma, log, sqrt
+
+import numpy as np
+from scipy.special import digamma
+
+from crcore.models import intervals
+from crcore.models.closed.coverage import captures, squared_cv
+from crcore.models.closed.frequencies import value_and_variance
+from crcore.models.closed.likelihood import NO_RECAPTURE, Profile
+from crcore.models.estimate import Estimate
+
+MODELS = {"coverage_n1": "mth", "coverage_n0": "mt", "continuous_mle": "mt", "becker_mt": "mt", "becker_mth": "mth"}
+
+
+class Poisson(Profile):
+    """Model Mt: each capture is of an animal drawn at random from all N."""
+
+    def __init__(self, seen: int, total: int) -> None:
+        self.seen, self.total = seen, total
+
+    def log(self, size: float) -> float:
+        return lgamma(size + 1) - lgamma(size - self.seen + 1) - self.total * log(size)
+
+    def slope(self, size: float) -> float:
+        """Equation 2.3."""
+        return float(digamma(size + 1) - digamma(size - self.seen + 1)) - self.total / size
+
+    def variance(self, size: float) -> float:
+        """Equation 2.5."""
+        marked = np.arange(self.seen)
+        return size / float((marked / (size - marked) ** 2).sum()) if self.seen > 1 else 0.0
+
+
+def n0(f: Sequence[complex]) -> complex:
+    """Equations 2.7 and 2.16."""
+    return sum(f) / (1 - f[0] / captures(f))
+
+
+def cv2(f: Sequence[complex]) -> complex:
+    """Equation 2.17."""
+    return squared_cv(f, 1 - f[0] / captures(f), captures(f) ** 2)
+
+
+def n1(f: Sequence[complex]) -> complex:
+    """Equation 2.18."""
+    return n0(f) * (1 + f[0] / sum(f) * cv2(f))
+
+
+def becker(order: Sequence[Hashable]) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The estimates of equations 2.1 and 2.2, each with the variance of its martingale. The second may be NaN."""
+    times: Counter[Hashable] = Counter()
+    with_count: Counter[int] = Counter()
+    known, terms = [], []
+    for animal in order:
+        k = times[animal]
+        known.append(len(times))
+        if k in (1, 2):
+            terms.append(((2 if k == 1 else -1) / with_count[k], len(times)))
+        times[animal] += 1
+        with_count.update({k: -1, k + 1: 1})
+    again = len(order) - len(times)
+    mt = sum(known) / again
+    scale = sum(weight for weight, _ in terms)
+    scale = scale if abs(scale) > 1e-12 else float("nan")
+    mth = (len(times) + sum(weight * marked for weight, marked in terms)) / scale
+    mt_variance = sum(marked * (mt - marked) for marked in known) / again**2
+    mth_variance = (len(times) + sum((weight * (mth - marked)) ** 2 for weight, marked in terms)) / scale**2
+    return (mt, mt_variance), (mth, mth_variance)
+
+
+def fit_continuous(order: Sequence[Hashable]) -> tuple[dict[str, Estimate], Estimate]:
+    """Abundance by method, and the CV of the animals' capture rates, from the animal of each capture in turn."""
+    by_times = Counter(Counter(order).values())
+    seen = sum(by_times.values())
+    if seen == len(order):
+        none = Estimate.not_estimable(NO_RECAPTURE if seen else "no animal was caught")
+        return dict.fromkeys(MODELS, none), none
+    f, model = [by_times[k] for k in range(1, max(by_times) + 1)], Poisson(seen, len(order))
+    size = model.maximum()
+    mle = model.estimate(size, model.variance(size) if size < float("inf") else size)
+
+    def abundance(value: float, variance: float) -> Estimate:
+        return intervals.abundance(value, variance, seen, lambda: mle.upper)
+
+    mt, mth = becker(order)
+    found = {
+        "coverage_n1": abundance(*value_and_variance(n1, f)),
+        "coverage_n0": abundance(*value_and_variance(n0, f)),
+        "continuous_mle": mle,
+        "becker_mt": abundance(*mt),
+        "becker_mth": Estimate.not_estimable("the estimate is negative, or below the number caught"),
+    }
+    if mth[0] >= seen:
+        found["becker_mth"] = abundance(*mth).with_doubt("this estimator is known to be very unstable")
+    return found, _cv(*value_and_variance(cv2, f, found["coverage_n1"].value))
+
+
+def _cv(square: float, variance: float) -> Estimate:
+    if square == 0:
+        return Estimate.not_estimable("the frequencies vary no more than they would if all animals were alike")
+    margin = intervals.Z * sqrt(max(variance, 0))
+    value, se = sqrt(square), margin / intervals.Z / (2 * sqrt(square))
+    return Estimate(
+        value, se, sqrt(max(square - margin, 0)), sqrt(square + margin), value, intervals.precision(value, se)
+    )

@@ -1,0 +1,47 @@
+"""Abundance averaged over the penalised models, with an interval that allows for the doubt about the model.
+
+Under each model, log(1 + animals missed) is taken as normal. The estimate and its limits are the median and the
+2.5% and 97.5% points of the mixture of those, so a plausible model with a distant answer stretches its own side.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+from scipy.special import ndtr
+
+from crcore.models import intervals
+from crcore.models.closed.huggins.family import Fit
+from crcore.models.estimate import SHARED, Estimate
+from crcore.models.statistics import Floats
+
+POINTS = np.array([0.025, 0.5, 0.975])
+STEPS = np.linspace(-4.5, 4.5, 37)
+
+
+def akaike_weights(criteria: Floats) -> Floats:
+    weights = np.exp((criteria.min() - criteria) / 2)
+    return np.asarray(weights / weights.sum())
+
+
+def penalised_weights(fits: Sequence[Fit]) -> Floats:
+    """By AIC on the effective number of parameters. One that the data cannot inform costs nothing, so the doubt
+    that it brings stays in the average."""
+    return akaike_weights(np.array([2 * (fit.effective_parameters - fit.loglik) for fit in fits]))
+
+
+def average(fits: Sequence[Fit], weights: Floats, seen: int) -> Estimate:
+    missed, variance, prior_variance = np.array([(fit.missed, fit.variance, fit.prior_variance) for fit in fits]).T
+    centre, spread = np.log1p(missed), np.sqrt(variance) / (1 + missed)
+    grid = np.sort((centre[:, None] + spread[:, None] * STEPS).ravel())
+    lower, middle, upper = np.expm1(np.interp(POINTS, ndtr((grid[:, None] - centre) / spread) @ weights, grid)).tolist()
+    between = float(weights @ (centre - weights @ centre) ** 2)
+    total = between + float(weights @ spread**2)
+    shared = min(between + float(weights @ (prior_variance / (1 + missed) ** 2)), total)
+    scale = 1 + middle
+    size = intervals.abundance(seen + middle, total * scale**2, seen, lambda: 0.0)
+    if not size.estimable:
+        return size
+    errors = {SHARED: scale * sqrt(shared)}
+    return replace(size, lower=seen + lower * (lower >= 0.5), upper=seen + max(upper, 0.5), errors=errors)

@@ -1,0 +1,81 @@
+"""Model Mtb with recapture in proportion to first capture, c = theta p (Otis et al. 1978, Appendix F).
+
+Given N and theta, each occasion's p is the root of a quadratic. The likelihood is concave in log theta, so
+that is found by Newton's method, which leaves a likelihood in N alone.
+"""
+
+from math import exp, inf, lgamma, log, log1p, sqrt
+
+import numpy as np
+from scipy.special import digamma, zeta
+
+from crcore.models.closed.likelihood import NO_RECAPTURE, Profile
+from crcore.models.estimate import Estimate
+from crcore.models.intervals import SEARCH_LIMIT
+from crcore.models.statistics import PeriodStatistics
+
+TINY = 1e-6
+"""Added to counts that may be 0, to keep every probability below 1."""
+
+
+class Proportional(Profile):
+    def __init__(self, period: PeriodStatistics) -> None:
+        self.seen, self.recaptures, self.log_theta = period.animals, period.recaptures, 0.0
+        columns = (period.n.tolist(), np.cumsum(period.u).tolist(), period.at_large.tolist(), period.m.tolist())
+        self.occasions = [(n, marked, (M - m + TINY) * bool(M)) for n, marked, M, m in zip(*columns, strict=True) if n]
+
+    def log(self, size: float) -> float:
+        return lgamma(size + 1) - lgamma(size - self.seen + 1) + self._at_best_theta(size)[0]
+
+    def slope(self, size: float) -> float:
+        return float(digamma(size + 1) - digamma(size - self.seen + 1)) + self._at_best_theta(size)[1]
+
+    def maximum(self) -> float:
+        """There may be a second peak at the number caught, where the last occasion's p reaches 1."""
+        size = super().maximum()
+        return float(self.seen) if self.log(self.seen) > self.log(min(size, SEARCH_LIMIT * self.seen)) else size
+
+    def variance(self, size: float) -> float:
+        """The inverse of the observed information on N."""
+        information = float(zeta(2, size - self.seen + 1) - zeta(2, size + 1)) - self._at_best_theta(size)[2]
+        return 1 / information if information > 0 else inf
+
+    def _at_best_theta(self, size: float) -> tuple[float, float, float]:
+        """The binomial part of the log-likelihood, and its first two derivatives in N."""
+        low, high = -20.0, 20.0
+        for _ in range(80):
+            theta = exp(self.log_theta)
+            value, by_theta = self.recaptures * self.log_theta, float(self.recaptures)
+            by_n = nn = n_theta = theta_theta = 0.0
+            for n, marked, d in self.occasions:
+                a = size - marked + TINY
+                b = n * (1 + theta) + a + d * theta
+                root = sqrt((n * (1 - theta) + a - d * theta) ** 2 + 4 * a * d * theta)
+                p = 2 * n / (b + root) if d else n / (n + a)
+                p, c = min(p, 1 - 1e-15), min(theta * p, 1 - 1e-15) if d else 0.0
+                odds, again = p / (1 - p), d * c / (1 - c) ** 2
+                first = a * odds / (1 - p)
+                value += n * log(p) + a * log1p(-p) + d * log1p(-c)
+                by_n += log1p(-p)
+                by_theta -= d * c / (1 - c)
+                nn += odds**2 / (first + again)
+                n_theta += odds * again / (first + again)
+                theta_theta += again * first / (first + again)
+            step = by_theta / theta_theta
+            if abs(step) < 1e-4 or high - low < 1e-9:
+                break
+            low, high = (self.log_theta, high) if step > 0 else (low, self.log_theta)
+            ahead = self.log_theta + max(min(step, 1.0), -1.0)
+            self.log_theta = ahead if low < ahead < high else (low + high) / 2
+        step *= abs(step) < 1e-4  # the last step is taken on trust, to first order
+        return value + by_theta * step / 2, by_n + n_theta * step, nn + n_theta**2 / theta_theta
+
+
+def mtb(period: PeriodStatistics) -> Estimate:
+    if period.t < 3:
+        return Estimate.not_estimable("needs at least 3 occasions")
+    if not period.recaptures:
+        return Estimate.not_estimable(NO_RECAPTURE)
+    model = Proportional(period)
+    size = model.maximum()
+    return model.estimate(size, 0.0 if size == period.animals else model.variance(size) if size < inf else inf)

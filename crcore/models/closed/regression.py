@@ -1,0 +1,58 @@
+"""The two regression estimators (Seber 1982). Their variances come from the scatter about the line."""
+
+from dataclasses import replace
+from math import sqrt
+
+from scipy.special import stdtrit
+
+from crcore.models import intervals
+from crcore.models.closed import removal
+from crcore.models.closed.likelihood import NO_RECAPTURE
+from crcore.models.closed.m0 import m0_ceiling
+from crcore.models.estimate import Estimate
+from crcore.models.statistics import PeriodStatistics
+
+FEW_POINTS = "the regression has so few points that its standard error is itself rough"
+
+
+def removal_regression(period: PeriodStatistics) -> Estimate:
+    """Model Mb: new animals against those caught before, a line that reaches 0 at N (Pollock 1995, equation 3.1)."""
+    t = period.t
+    if t < 3:
+        return Estimate.not_estimable("needs at least 3 occasions")
+    mean_marked, mean_new = float(period.M.sum()) / t, period.animals / t
+    x, y = period.M - mean_marked, period.u - mean_new
+    xx, xy, yy = float(x @ x), float(x @ y), float(y @ y)
+    if xy >= -1e-9:
+        return Estimate.not_estimable(removal.NO_DECLINE)
+    p = -xy / xx
+    size, scatter = mean_marked + mean_new / p, (yy - p**2 * xx) / (t - 2)
+    variance = scatter / p**2 * (1 / t + (size - mean_marked) ** 2 / xx)
+    found = intervals.abundance(size, variance, period.animals, lambda: max(size, period.animals) + 3 / p)
+    return found.with_doubt(FEW_POINTS) if t < 6 else found
+
+
+def schumacher_eschmeyer(period: PeriodStatistics) -> Estimate:
+    """Model Mt: the marked share of each catch against the number marked, a line of slope 1 / N through 0.
+
+    The interval is Student's on that slope. Losses on capture are treated as in Schnabel's estimator.
+    """
+    if not period.recaptures:
+        return Estimate.not_estimable(NO_RECAPTURE)
+    columns = (period.n.tolist(), period.m.tolist(), period.at_large.tolist(), period.gone.tolist())
+    points = [point for point in zip(*columns, strict=True) if point[0] and point[2]]
+    if len(points) < 2:
+        return Estimate.not_estimable("needs catches on at least 3 occasions")
+    xx = sum(n * M**2 for n, _, M, _ in points)
+    slope = sum(m * M for _, m, M, _ in points) / xx
+    lost = sum(n * M**2 * gone for n, _, M, gone in points) / xx
+    se = sqrt(sum((m - n * M * slope) ** 2 / n for n, m, M, _ in points) / (len(points) - 1) / xx)
+    margin = float(stdtrit(len(points) - 1, 0.975)) * se
+    if margin >= slope:
+        return Estimate.not_estimable("the slope cannot be told from 0, so abundance has no upper limit")
+    found = intervals.abundance(1 / slope + lost, (se / slope**2) ** 2, period.animals, lambda: m0_ceiling(period))
+    if found.estimable and found.value > period.animals and se > 1e-9 * slope:
+        found = replace(
+            found, lower=max(1 / (slope + margin) + lost, period.animals), upper=1 / (slope - margin) + lost
+        )
+    return found.with_doubt(FEW_POINTS) if len(points) < 4 else found

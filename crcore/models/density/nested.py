@@ -1,0 +1,83 @@
+"""Density and strip width together, from abundance on nested subgrids (Otis et al. 1978, Appendix L)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from crcore.models import intervals
+from crcore.models.closed.assumptions import chi_square
+from crcore.models.closed.likelihood import HOPELESS_CV
+from crcore.models.density.layout import HECTARE, Grid, Locations, Outline
+from crcore.models.estimate import Estimate
+from crcore.models.histories import Histories
+from crcore.models.statistics import Floats, PeriodStatistics
+
+FEWEST_GRIDS = 3
+
+
+@dataclass(frozen=True)
+class Nested:
+    sizes: dict[str, Estimate]
+    """By subgrid, such as 4x4, from the innermost out."""
+    density: Estimate
+    width: Estimate
+
+
+def nested_grids(
+    grid: Grid, locations: Locations, t: int, whole: Estimate, estimator: Callable[[PeriodStatistics], Estimate]
+) -> Nested:
+    """Peels off one ring of traps at a time, down to 3 traps a side. `whole` is the abundance on all of them."""
+    rings = grid.ring(*grid.cells(locations.xy))
+    animal = np.unique(locations.animal, return_inverse=True)[1]
+    sizes, outlines = {}, []
+    for ring in range((min(len(grid.xs), len(grid.ys)) - 3) // 2, -1, -1):
+        size, inside = whole, rings >= ring
+        if ring:
+            caught, lost = np.zeros((len(animal), t), dtype=bool), np.zeros(len(animal), dtype=bool)
+            caught[animal[inside], locations.occasion[inside]] = True
+            lost[animal[inside & locations.lost]] = True
+            period = Histories.of(caught, lost).statistics()
+            size = estimator(period) if period.animals else Estimate.not_estimable("no animal was caught")
+        sizes[f"{len(grid.xs) - 2 * ring}x{len(grid.ys) - 2 * ring}"] = size
+        outlines.append(grid.inside(ring))
+    usable = [(size, outline) for size, outline in zip(sizes.values(), outlines, strict=True) if size.se > 1e-6]
+    if len(usable) < FEWEST_GRIDS:
+        none = Estimate.not_estimable(f"needs abundance, with a standard error, on {FEWEST_GRIDS} nested grids")
+        return Nested(sizes, none, none)
+    density, width = least_squares(*zip(*usable, strict=True))
+    return Nested(sizes, density.with_doubt(*whole.doubts), width.with_doubt(*whole.doubts))
+
+
+def least_squares(sizes: Sequence[Estimate], outlines: Sequence[Outline]) -> tuple[Estimate, Estimate]:
+    """Fits N = D A(W), and returns D and W. Given W, the best D has a closed form.
+
+    The estimates are taken to correlate as their areas overlap. As in program CAPTURE, the overlap is of
+    rectangles with square corners, and moves with W during the search.
+    """
+    y, se = np.array([(size.value, size.se) for size in sizes]).T
+    area, perimeter = np.array([(outline.area, outline.perimeter) for outline in outlines]).T
+    widest = outlines[-1].perimeter
+
+    def fit(width: float) -> tuple[float, float, Floats, Floats]:
+        a, square = (area + perimeter * width + corners * width**2 for corners in (np.pi, 4))
+        weights = np.linalg.inv(np.minimum.outer(square, square) / np.maximum.outer(square, square) * np.outer(se, se))
+        density = float(a @ weights @ y / (a @ weights @ a))
+        return float((y - density * a) @ weights @ (y - density * a)), density, a, weights
+
+    width = float(minimize_scalar(lambda width: fit(width)[0], bounds=(0, widest), options={"xatol": 1e-6 * widest}).x)
+    misfit, density, a, weights = fit(width)
+    if not (1e-4 * widest < width < 0.99 * widest and density > 0):
+        none = Estimate.not_estimable("abundance does not grow with the subgrids as any boundary strip would make it")
+        return none, none
+    jacobian = np.column_stack([a, density * (perimeter + 2 * np.pi * width)])
+    errors = np.sqrt(np.diag(np.linalg.inv(jacobian.T @ weights @ jacobian))).tolist()
+    if errors[0] > HOPELESS_CV * density:
+        none = Estimate.not_estimable("the subgrids cannot tell density from strip width")
+        return none, none
+    doubts = (
+        ["one density and strip width do not fit all the subgrids"] if chi_square(misfit, len(y) - 2).rejected else []
+    )
+    found = intervals.positive(density * HECTARE, errors[0] * HECTARE), intervals.positive(width, errors[1])
+    return found[0].with_doubt(*doubts), found[1].with_doubt(*doubts)

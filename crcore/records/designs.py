@@ -1,0 +1,52 @@
+"""What the removal and continuous designs change in the records."""
+
+import pandas as pd
+
+from crcore.errors import input_error
+from crcore.records.dates import TIME_OF_DAY
+from crcore.records.histories import MAX_FREQUENCY
+from crcore.records.periods import natural
+
+
+def as_removals(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Each row is `count` animals, or one, that were caught for the first time and not released."""
+    counts = pd.to_numeric(table["count"], errors="coerce") if "count" in table else pd.Series(1, index=table.index)
+    for row in table[~(counts.between(0, MAX_FREQUENCY) & (counts % 1 == 0))].head(1).to_dict("records"):
+        cause = f'count "{row["count"]}" is not a whole number from 0 to {MAX_FREQUENCY:,}. Write 0 for an empty catch.'
+        raise input_error(name, row["_line"], cause)
+    if "count" not in table and "animal" not in table:
+        raise input_error(name, table.attrs["header_line"], "a removal study needs a count column, or a row an animal.")
+    tags = name + ":" + table["_line"].astype("str")
+    return table.assign(animal="line " + table["_line"].astype("str"), _tag=tags, _count=counts.astype("int64"))
+
+
+def as_continuous(table: pd.DataFrame) -> pd.DataFrame:
+    """Keeps in `_when` whatever orders the captures of a day: occasion, time, or the date's own time of day."""
+    when = pd.Series("", index=table.index, dtype="str")
+    for column in ("occasion", "time"):
+        when = when + " " + table[column].map(_on_24_hours) if column in table else when
+    if "date" in table:
+        when = (
+            when
+            + " "
+            + table["date"].map(lambda text: _on_24_hours(found[0]) if (found := TIME_OF_DAY.search(text)) else "")
+        )
+    return table.assign(_when=when.astype("str").str.strip(), occasion="1")
+
+
+def in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
+    """Gives every capture a `_moment` of its own. Where nothing else tells, the order is that of the files."""
+    when = rows.get("_when", pd.Series("", index=rows.index))
+    rank = when.map({text: i for i, text in enumerate(sorted(when.unique(), key=natural))})
+    keys = rows.reindex(columns=["_moment", "date", "_when", "_file", "_line"]).assign(_when=rank)
+    return rows.assign(
+        _moment=pd.Series(range(len(rows)), index=keys.sort_values(list(keys.columns)).index, dtype="int64")
+    )
+
+
+def _on_24_hours(text: str) -> str:
+    clock = text.strip("T ").upper()
+    hours, colon, rest = clock.partition(":")
+    if colon and hours.isdecimal() and clock.endswith(("AM", "PM")):
+        return f"{int(hours) % 12 + 12 * clock.endswith('PM')}:{rest[:-2].strip()}"
+    return clock
