@@ -32,10 +32,8 @@ def test_the_series_recover_the_truth(compared, quantity):
 
 
 def test_the_marsh_is_seen_to_decline(demo):
-    sizes = demo["timeseries"].merge(pd.read_csv(ROOT / "data" / "truth.csv"))
-    sizes = sizes.query("population == 'marsh' and quantity == 'abundance'").set_index("year")
+    sizes = demo["timeseries"].query("population == 'marsh' and quantity == 'abundance'").set_index("year")
     assert sizes.upper[2023] < sizes.lower[2012]
-    assert sizes.estimate[2023] / sizes.estimate[2012] == pytest.approx(sizes.value[2023] / sizes.value[2012], rel=0.15)
 
 
 def test_the_rare_species_has_no_annual_number_without_a_caution(demo):

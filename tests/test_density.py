@@ -96,3 +96,11 @@ def test_an_unknown_trap_is_noted_and_a_trap_in_two_places_is_refused():
     ]
     with pytest.raises(crcore.InputError, match='line 101: trap "0-0" is listed again'):
         crcore.check(captures, traps=pd.concat([TRAPS, TRAPS.head(1).assign(x=5)]))
+
+
+def test_another_grid_in_the_traps_table_is_not_part_of_this_one():
+    far = TRAPS.assign(trap="far " + TRAPS.trap, x=TRAPS.x + 1000)
+    captures, both = grid_study(), pd.concat([TRAPS, far])
+    assert strip(captures, traps=both).estimate.item() == strip(captures, traps=TRAPS).estimate.item()
+    captures.loc[captures.animal > 40, "trap"] = "far " + captures.trap
+    assert "several grids" in strip(captures, traps=both).reason.item()

@@ -30,8 +30,10 @@ def test_a_removal_of_nothing_is_an_occasion_and_effort_explains_a_rising_catch(
     effort = np.array([1, 2, 4, 2, 4, 8])
     p = effort / (effort + 12)
     counts = {"occasion": range(1, 7), "effort": effort, "count": np.round(5000 * p * np.cumprod(1 - p) / (1 - p))}
-    assert sizes(counts, design="removal").status["model_average"] == "not_estimable"
-    found = sizes(counts, design="removal", analysis={"covariates": "log(effort)"})
+    assert (
+        sizes(pd.DataFrame(counts).drop(columns="effort"), design="removal").status["model_average"] == "not_estimable"
+    )
+    found = sizes(counts, design="removal")
     assert found.set_index("model").estimate["mb+log(effort)"] == approx(5000, rel=0.01)
 
 
@@ -97,3 +99,27 @@ def test_the_interval_of_a_total_covers_the_true_biomass():
 def test_an_analysis_that_does_not_suit_the_design_is_refused(settings, message):
     with pytest.raises(crcore.InputError, match=message):
         sizes({"animal": [1], "occasion": [1]}, **settings)
+
+
+def test_falling_effort_is_not_mistaken_for_a_falling_population():
+    # Expected catches from 1000 animals, when a unit of effort takes 4% of those left. Day 5 was not fished.
+    found = sizes(
+        {"occasion": range(1, 6), "count": [274, 155, 84, 37, 0], "effort": [8, 6, 4, 2, 0]}, design="removal"
+    )
+    assert found.lower["model_average"] < 1000 < found.upper["model_average"]
+    assert "equal effort" in found.reason["capture"]
+
+
+def test_a_covariate_does_not_excuse_a_rising_catch():
+    counts = {"occasion": range(1, 5), "count": [50, 60, 70, 80], "warmth": [1, 3, 2, 2]}
+    assert sizes(counts, design="removal", analysis={"covariates": "warmth"}).status["model_average"] == "not_estimable"
+
+
+def test_removed_animals_keep_their_own_covariates():
+    rng = np.random.default_rng(3)
+    weight = rng.normal(50, 15, 3000).round(-1)
+    fish = pd.DataFrame(
+        {"animal": range(3000), "weight": weight, "occasion": rng.geometric(1 / (1 + np.exp(2.5 - 0.04 * weight)))}
+    )
+    effect = sizes(fish.query("occasion <= 5"), "effect", design="removal", analysis={"covariates": "weight"}).iloc[0]
+    assert effect.estimate == approx(0.04, abs=3 * effect.se) and effect.se < 0.01

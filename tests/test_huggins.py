@@ -186,3 +186,28 @@ def test_the_bootstrap_is_seeded_and_agrees_with_the_formula_when_the_model_hold
     assert first[m0] == again[m0] != other[m0]
     assert first[m0].value == usual[m0].value and first[m0].se == approx(usual[m0].se, rel=0.25)
     assert first[AVERAGE].lower < 300 < first[AVERAGE].upper
+
+
+def test_weather_written_beside_each_capture_describes_the_occasion():
+    rng, warmth = np.random.default_rng(11), np.array([10, 16, 12, 19, 13])
+    animal, night = np.nonzero(rng.random((1000, 5)) < expit(-2.2 + 0.1 * warmth))
+    captures = pd.DataFrame({"animal": animal, "occasion": night + 1, "warmth": warmth[night]})
+    effect = (
+        crcore.estimate(captures, analysis={"covariates": "warmth"}).estimates.query("quantity == 'effect'").iloc[0]
+    )
+    assert effect.estimate == approx(0.1, abs=0.03)
+
+
+@pytest.mark.parametrize(("value", "reason"), [("-99", "far from the rest (-99)"), ("1,040", "thousands or decimals")])
+def test_a_wild_or_unclear_number_is_named(value, reason):
+    study = crcore.simulate(80, 0.4, seed=1).captures
+    study["weight"] = (20 + study.animal.astype(int) % 9).astype(str).mask(study.animal == study.animal[0], value)
+    found = crcore.estimate(study, analysis={"covariates": "weight", "totals": "weight"}).estimates
+    assert found.query("method == 'model_average'").reason.str.contains(reason, regex=False).tolist() == [True, True]
+
+
+def test_an_effect_from_a_few_animals_is_never_ok():
+    for seed in range(10):
+        study = crcore.simulate(7, 0.5, seed=seed).captures.assign(weight=lambda rows: rows.animal)
+        found = crcore.estimate(study, analysis={"covariates": "weight"}).estimates.query("quantity == 'effect'")
+        assert len(found) == 1 and found.status.item() != "ok"

@@ -3,42 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from math import isfinite, nan
+from math import isfinite
 
 import numpy as np
 
+from crcore.analysis.columns import animal_values, occasion_values, outlier_doubts
 from crcore.config.formulas import columns_of, with_columns
 from crcore.models.closed.huggins.family import Covariates
+from crcore.numerals import UNCLEAR, number, unclear_comma
 from crcore.tables import Row
 
-MISSING = ("", "na", "n/a", "nan")
 MOST_COLUMNS = 30
-
-
-def number(text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        return nan
-    return value if isfinite(value) else nan
-
-
-def animal_values(period: Row, column: str) -> list[str]:
-    """For each history, the first value that its animals were given in the period."""
-    i = period["trait_names"].index(column)
-    recorded = ([capture[i] for capture in kind["traits"]] for kind in period["histories"] or ())
-    return [next((text for text in texts if text.casefold() not in MISSING), "") for texts in recorded]
-
-
-def occasion_values(period: Row, column: str) -> list[str]:
-    """For each occasion: over its rows of effort, the sum of `effort`, the mean of other numbers, or the first text."""
-    i, values = period["condition_names"].index(column), []
-    for j in range(1, period["occasions"] + 1):
-        texts = [row["conditions"][i] for row in period["conditions"] or () if row["j"] == j]
-        texts = [text for text in texts if text.casefold() not in MISSING]
-        total = sum(map(number, texts)) / (1 if column == "effort" else len(texts) or 1)
-        values.append("" if not texts else f"{total:.12g}" if isfinite(total) else texts[0])
-    return values
 
 
 def covariates(period: Row, formula: str) -> tuple[Covariates | None, list[str]]:
@@ -52,8 +27,11 @@ def covariates(period: Row, formula: str) -> tuple[Covariates | None, list[str]]
     of_animals: dict[str, Sequence[float | str]] = {}
     of_occasions: dict[str, Sequence[float | str]] = {}
     for column, name in names.items():
-        by_occasion = column in period["condition_names"]
-        texts = occasion_values(period, column) if by_occasion else animal_values(period, column)
+        by_occasion = occasion_values(period, column)
+        texts = by_occasion or animal_values(period, column)
+        if unclear := unclear_comma(texts):
+            return None, [f"the covariates are left out, as {UNCLEAR.format(unclear)}"]
+        doubts += outlier_doubts(column, texts)
         values, gaps = _complete(texts, [1] * t if by_occasion else counts)
         if values is None:
             return None, [f"the covariates are left out, as {column} has no values in this period"]

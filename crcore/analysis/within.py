@@ -3,21 +3,24 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from crcore.analysis.covariates import animal_values, covariates, number
+from crcore.analysis.columns import animal_values, occasion_values, outlier_doubts
+from crcore.analysis.covariates import covariates
 from crcore.analysis.rows import about, catch_doubts, to_row
 from crcore.analysis.space import analyse_space
+from crcore.config.formulas import columns_of
 from crcore.models.closed import continuous
 from crcore.models.closed.assumptions import FEW_ANIMALS, Outcome
 from crcore.models.closed.period import AVERAGE, Findings, Label, Options, analyse_period, profiled
 from crcore.models.closed.suite import FEW_CAUGHT, ONE_OCCASION
 from crcore.models.closed.total import total
 from crcore.models.estimate import Estimate
+from crcore.numerals import UNCLEAR, number, unclear_comma
 from crcore.summaries import unpacking
 from crcore.tables import REAL, SCHEMAS, TEXT, Row, from_rows
 
@@ -73,7 +76,12 @@ def _discrete(period: Row, settings: Settings, captures: int) -> Report:
         settings["intervals"],
         settings["bootstrap_samples"],
     )
-    values, doubts = covariates(period, settings["covariates"]) if settings["covariates"] and captures else (None, [])
+    formula, effort = settings["covariates"], _unequal_effort(period) if options.removal_study else None
+    if effort and "effort" not in columns_of(formula or ""):
+        formula = "+".join(filter(None, [formula, "log(effort)"]))
+    values, doubts = covariates(period, formula) if formula and captures else (None, [])
+    if effort and values:
+        values = replace(values, effort=effort)
     identity = hashlib.sha256(json.dumps([period[name] for name in ("study", "population", "period")]).encode())
     seed = (settings["seed"], int.from_bytes(identity.digest()[:16]))
     found = analyse_period(unpacking.histories(period), unpacking.period_statistics(period), options, values, seed)
@@ -85,7 +93,19 @@ def _discrete(period: Row, settings: Settings, captures: int) -> Report:
     for label, estimate in report.estimates.items() if doubts else ():
         if label.model == "average" or "+" in (label.model or ""):
             report.estimates[label] = estimate.with_doubt(*doubts)
+    for label, estimate in report.estimates.items() if effort else ():
+        if not (values and (label.model == "average" or "+" in (label.model or ""))):
+            report.estimates[label] = estimate.with_doubt("assumes equal effort, which the occasions did not have")
     return report
+
+
+def _unequal_effort(period: Row) -> list[float] | None:
+    """Each occasion's effort, if they differ. One that is not known is taken as the mean."""
+    if "effort" not in period["condition_names"] + period["trait_names"]:
+        return None
+    effort = np.array([number(text) for text in occasion_values(period, "effort") or ()])
+    known = effort[effort > 0]
+    return np.where(effort > 0, effort, known.mean()).tolist() if len(set(known)) > 1 else None
 
 
 def _models(found: Findings) -> list[Row]:
@@ -123,7 +143,11 @@ def _totals(period: Row, settings: Settings, report: Report) -> dict[Label, Esti
     for column in settings["totals"]:
         found = Estimate.not_estimable("this is a column of the effort, not of the animals")
         if column in period["trait_names"]:
-            values = np.array([number(text) for text in animal_values(period, column)])
+            texts = animal_values(period, column)
+            values = np.array([number(text) for text in texts])
             found = total(report.estimates[label], values[~np.isnan(values)], count[~np.isnan(values)])
+            found = found.with_doubt(*outlier_doubts(column, texts))
+            if unclear := unclear_comma(texts):
+                found = Estimate.not_estimable(UNCLEAR.format(unclear))
         totals[label._replace(quantity="total", group=column)] = found
     return totals

@@ -57,5 +57,7 @@ def print_design(settings: Mapping[str, Any]) -> None:
         f"\n{answer['occasions']} nights give a CV of {answer['cv']:.0%} (target {plan.cv:.0%}), "
         f"with a bias of {answer['bias']:+.0%} and {answer['coverage']:.0%} coverage by the 95% interval."
     )
+    if abs(answer["bias"]) > plan.cv:
+        print("That bias is larger than the target CV, so plan for more nights.")
     if answer["coverage"] < POOR_COVERAGE:
         print("That coverage is poor: the CV understates the real error, so plan for more nights or another method.")

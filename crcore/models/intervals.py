@@ -98,7 +98,7 @@ def positive(value: float, se: float) -> Estimate:
 
 def effect(coefficient: float, se: float) -> Estimate:
     """A logit coefficient, with a normal interval."""
-    if se > 100 * (1 + abs(coefficient)):
+    if not se < inf:
         return Estimate.not_estimable("the data cannot tell this effect from the others")
     return Estimate(coefficient, se, coefficient - Z * se, coefficient + Z * se, coefficient)
 

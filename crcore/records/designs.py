@@ -20,6 +20,12 @@ def as_removals(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table.assign(animal="line " + table["_line"].astype("str"), _tag=tags, _count=counts.astype("int64"))
 
 
+def about_occasions(counts: pd.DataFrame, slot: list[str]) -> pd.DataFrame:
+    """A row an occasion, with the columns that never differ within one: these stand in for a table of effort."""
+    constant = counts.groupby(slot).transform("nunique").le(1).all()
+    return counts.drop_duplicates(slot)[[*slot, *constant.index[constant]]]
+
+
 def as_continuous(table: pd.DataFrame) -> pd.DataFrame:
     """Keeps in `_when` whatever orders the captures of a day: occasion, time, or the date's own time of day."""
     when = pd.Series("", index=table.index, dtype="str")

@@ -65,9 +65,10 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     grid = traps if len(traps) else pd.DataFrame(FORMATS[study.format].traps, columns=["trap", "x", "y"])
     where = [column for column in study.split_by if column not in TRAITS]
     rows = positions.locate(rows, grid, where, audit)
-    # A table of removal counts has a row an occasion, so it can describe the occasions itself.
-    counted = study.design == "removal" and not has_effort
-    conditions = rows.drop_duplicates([*place, "_period", "_occasion"]) if counted else effort
+    if study.design == "removal" and "count" in rows and not has_effort:
+        conditions = designs.about_occasions(rows, [*place, "_period", "_occasion"])
+    else:
+        conditions = effort
     return {
         "captures": populations.captures_table(rows),
         "trapping": populations.trapping_table(

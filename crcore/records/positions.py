@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from crcore.errors import input_error
+from crcore.numerals import UNCLEAR, number, unclear_comma
 from crcore.records.audit import Audit
 from crcore.tables import Row
 
 GRID_COLUMNS = ("site", "plot")
+GRID_GAP = 5
+"""In trap spacings. Traps further than this from all the others are on another grid."""
 
 
 def locate(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str], audit: Audit) -> pd.DataFrame:
@@ -24,11 +27,11 @@ def locate(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str], audit
             raise input_error(audit.sources[row["_file"]].name, row["_line"], cause)
         found = rows[keys].merge(listed[[*keys, "x", "y"]], how="left").set_index(rows.index)
     if by_own:
-        own = (
-            rows[["x", "y"]]
-            .apply(lambda text: pd.to_numeric(text.str.replace(",", "."), errors="coerce"))
-            .astype(float)
-        )
+        for column in ("x", "y"):
+            if unclear := unclear_comma(rows[column].unique()):
+                row = rows[rows[column] == unclear].iloc[0]
+                raise input_error(audit.sources[row["_file"]].name, row["_line"], f"{UNCLEAR.format(unclear)}.")
+        own = pd.DataFrame({column: rows[column].map(number).astype(float) for column in ("x", "y")})
         found = found[["x", "y"]].fillna(own)
     known = np.isfinite(found[["x", "y"]].astype(float)).all(axis=1)
     if by_trap or by_own:
@@ -51,11 +54,27 @@ def layouts(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str]) -> d
         layout: Row = {"layout": "several"}
         if len(here) and (not columns or len(here.drop_duplicates(columns)) == 1):
             listed = traps[(traps[named] == here[named].iloc[0]).all(axis=1)] if one_for_all else traps.iloc[:0]
-            positions = listed[["x", "y"]] if len(listed) else here[["_x", "_y"]].set_axis(["x", "y"], axis=1)
-            positions = positions.dropna().drop_duplicates().sort_values(["x", "y"])
-            layout = {"layout": "known" if len(listed) else "inferred", "traps": positions.to_dict("records")}
+            used = here[["_x", "_y"]].set_axis(["x", "y"], axis=1).drop_duplicates()
+            known = listed[["x", "y"]].dropna().drop_duplicates()
+            if (positions := _one_grid(known, used) if len(known) else used) is not None:
+                listing = positions.sort_values(["x", "y"]).to_dict("records")
+                layout = {"layout": "known" if len(known) else "inferred", "traps": listing}
         found.update(dict.fromkeys(here["_population"].unique(), layout))
     return found
+
+
+def _one_grid(traps: pd.DataFrame, used: pd.DataFrame) -> pd.DataFrame | None:
+    """The cluster of traps in which the captures were made, or None if they were made in several."""
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    if len(traps) < 2:
+        return traps
+    tree = KDTree(traps.to_numpy(dtype=float))
+    spacing = np.median(tree.query(tree.data, k=min(3, len(traps)))[0][:, -1])
+    cluster = connected_components(tree.sparse_distance_matrix(tree, GRID_GAP * spacing))[1]
+    hit = np.unique(cluster[tree.query(used.to_numpy(dtype=float))[1]])
+    return traps[cluster == hit[0]] if len(hit) == 1 else None
 
 
 def _grid_columns(rows: pd.DataFrame, places: Sequence[str]) -> list[str]:

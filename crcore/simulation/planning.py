@@ -37,8 +37,10 @@ def search(
     reached = 0
     for occasions in range(2, most + 1):
         row = performance(size, catching, occasions, method, runs, seed)
-        yield {**row, "enough": row["cv"] <= cv}
-        reached = reached + 1 if row["cv"] <= cv else 0
+        # On two occasions the average's CV is largely that of its priors.
+        enough = row["cv"] <= cv and (occasions > 2 or method != "model_average")
+        yield {**row, "enough": enough}
+        reached = reached + 1 if enough else 0
         if reached == 2:
             return
 

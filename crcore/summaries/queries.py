@@ -18,7 +18,7 @@ OWN_COLUMNS = {
 
 
 def summarise(
-    records: Mapping[str, Path | pa.Table], columns: Sequence[str] = (), continuous: bool = False, threads: int = 1
+    records: Mapping[str, Path | pa.Table], columns: Sequence[str] = (), design: str = "recapture", threads: int = 1
 ) -> dict[str, pa.Table]:
     """The statistics of one study, from its Parquet files or from the same tables in memory.
 
@@ -29,6 +29,8 @@ def summarise(
             database.read_parquet(str(source)) if isinstance(source, Path) else database.from_arrow(source)
             for source in map(records.__getitem__, RECORDS)
         )
+        if design == "removal" and "effort" in captures.columns + effort.columns:
+            columns = list(dict.fromkeys([*columns, "effort"]))
         of_occasions = [column for column in columns if column in effort.columns]
         of_animals = [column for column in columns if column not in of_occasions]
         for column in set(of_animals) - set(captures.columns):
@@ -39,7 +41,7 @@ def summarise(
         trapping.create_view("trapping")
         database.execute(_sql("encounters"))
         statistics = pa.table(database.sql(_sql("within_periods")))
-        details = pa.table(database.sql(_sql("details"), params={"continuous": continuous}))
+        details = pa.table(database.sql(_sql("details"), params={"continuous": design == "continuous"}))
         for name, wanted in (("trait_names", of_animals), ("condition_names", of_occasions)):
             details = details.append_column(name, pa.array([wanted] * len(details), pa.list_(pa.string())))
         return {

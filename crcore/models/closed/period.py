@@ -85,7 +85,9 @@ def _fit(histories: Histories, period: PeriodStatistics, options: Options, covar
     estimates.update(
         {Label("abundance", "huggins", name): size.with_doubt(*doubts) for name, size in huggins.abundance.items()}
     )
-    estimates.update({Label("effect", "huggins", *key): effect for key, effect in huggins.effects.items()})
+    estimates.update(
+        {Label("effect", "huggins", *key): effect.with_doubt(*doubts) for key, effect in huggins.effects.items()}
+    )
     return Findings(classic, huggins, estimates)
 
 
@@ -121,6 +123,8 @@ def _bootstrapped(
         lower, upper = np.quantile(values, [0.025, 0.975]).tolist()
         se = float(np.std(values, ddof=1))
         lower, upper = min(max(lower, seen), first.value), upper if upper > first.value else first.upper
+        if label == AVERAGE:  # resamples do not show the priors' doubt, and alone cover too rarely
+            lower, upper, se = min(lower, first.lower), max(upper, first.upper), max(se, first.se)
         errors = {source: weight * se / first.se for source, weight in first.errors.items()}
         resampled = replace(first, se=se, lower=float(lower), upper=upper, errors=errors)
         estimates[label] = (

@@ -27,8 +27,12 @@ def removal_regression(period: PeriodStatistics) -> Estimate:
         return Estimate.not_estimable(removal.NO_DECLINE)
     p = -xy / xx
     size, scatter = mean_marked + mean_new / p, (yy - p**2 * xx) / (t - 2)
-    variance = scatter / p**2 * (1 / t + (size - mean_marked) ** 2 / xx)
+    leverage = (1 / t + (size - mean_marked) ** 2 / xx) / p**2
+    # Points may line up by chance, so the interval takes their scatter as at least binomial.
+    variance = max(scatter, mean_new * (1 - p)) * leverage
     found = intervals.abundance(size, variance, period.animals, lambda: max(size, period.animals) + 3 / p)
+    if found.estimable and scatter > 1e-9:
+        found = replace(found, se=sqrt(scatter * leverage))
     return found.with_doubt(FEW_POINTS) if t < 6 else found
 
 

@@ -31,9 +31,9 @@ class Step:
     estimate: Estimate
 
 
-def declines(u: Counts, k: int) -> bool:
+def declines(u: Counts | Floats, k: int) -> bool:
     """Whether the first captures from occasion k on pass the criterion of Seber and Whale (1970)."""
-    return sum((len(u) + k - 2 * j) * count for j, count in enumerate(u[k - 1 :].tolist(), start=k)) > 0
+    return bool(sum((len(u) + k - 2 * j) * count for j, count in enumerate(u[k - 1 :].tolist(), start=k)) > 1e-9)
 
 
 def step(u: Counts, k: int) -> Step | None:

@@ -9,6 +9,7 @@ from crcore.models.density.layout import HECTARE, Locations, Outline
 from crcore.models.estimate import Estimate
 
 FEW_MOVERS = 10
+SENSITIVE = 1.15
 
 
 def mean_maximum_distance(locations: Locations) -> Estimate:
@@ -38,6 +39,6 @@ def boundary_strip(size: Estimate, distance: Estimate, outline: Outline) -> Esti
     down, up = (exp(hypot(log(limit / size.value), intervals.Z * area_cv)) for limit in (size.lower, size.upper))
     found = Estimate(density, se, density / down, density * up, density, intervals.precision(density, se))
     # Traps see only part of an animal's range, so the true strip is often nearer the whole distance than half.
-    if (wider := size.value / outline.with_strip(distance.value) * HECTARE) < found.lower:
+    if (wider := size.value / outline.with_strip(distance.value) * HECTARE) < density / SENSITIVE:
         found = found.with_caution(f"probably too high: a strip of the whole distance moved would give {wider:.3g}")
     return found.with_doubt(*size.doubts, *distance.doubts)

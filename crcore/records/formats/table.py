@@ -6,6 +6,7 @@ import pandas as pd
 
 from crcore.config.model import KNOWN_COLUMNS, Study, column_name
 from crcore.errors import input_error, suggestion
+from crcore.numerals import UNCLEAR, number, unclear_comma
 from crcore.records import designs
 from crcore.records.dates import DATE_PARTS, dates_from_parts, iso_dates
 from crcore.records.sheets import free_name, read_sheet
@@ -58,9 +59,12 @@ def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Sourc
     elif all(part in table for part in DATE_PARTS) and role != "traps":
         table["date"] = dates_from_parts(table, name)
     if role == "effort" and "effort" in table:
-        table["_skip"] = _numbers(table, "effort", name).eq(0).map({True: "not_trapped", False: ""})
+        table["_skip"] = numbers(table, "effort", name).eq(0).map({True: "not_trapped", False: ""})
+    if role == "captures" and study.design == "removal" and "effort" in table:
+        idle = numbers(table, "effort", name).eq(0) & table["_count"].eq(0)
+        table["_skip"] = idle.map({True: "not_trapped", False: ""})
     if role == "traps":
-        table = table.assign(x=_numbers(table, "x", name), y=_numbers(table, "y", name))
+        table = table.assign(x=numbers(table, "x", name), y=numbers(table, "y", name))
     return Source(name, role, table)
 
 
@@ -86,9 +90,12 @@ def _required(role: Role, study: Study) -> list[tuple[str, ...]]:
     return REQUIRED[role]
 
 
-def _numbers(table: pd.DataFrame, column: str, name: str) -> pd.Series:
-    numbers = pd.to_numeric(table[column].str.replace(",", "."), errors="coerce").astype(float)
-    wrong = table[numbers.isna() & (table[column] != "")]
-    if len(wrong):
+def numbers(table: pd.DataFrame, column: str, name: str) -> pd.Series:
+    """A blank is NaN."""
+    texts = table[column]
+    if unclear := unclear_comma(texts.unique()):
+        raise input_error(name, table["_line"][texts == unclear].iloc[0], f"{UNCLEAR.format(unclear)}.")
+    found = texts.map(number).astype(float)
+    if len(wrong := table[found.isna() & (texts != "")]):
         raise input_error(name, wrong["_line"].iloc[0], f'{column} "{wrong[column].iloc[0]}" is not a number.')
-    return numbers
+    return found

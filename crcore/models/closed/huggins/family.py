@@ -7,7 +7,7 @@ heterogeneity and trap response in a short period.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from math import prod
+from math import inf, prod
 
 import numpy as np
 
@@ -19,6 +19,10 @@ from crcore.models.statistics import Counts, Floats
 TYPICAL_LOGIT = -1.0
 # Standard deviations of the priors. That of `spread` is the mode of a Rayleigh prior, which keeps it above 0.
 PRIOR = {"intercept": 1.5, "time": 0.5, "behaviour": 1.0, "covariate": 0.6, "spread": 0.65, "split": 0.8, "share": 1.0}
+EFFORT_TERM, EFFORT_PRIOR = "log(effort)", (1.0, 0.25)
+"""Capture is expected to rise about in proportion to effort: the mean and SD of that slope."""
+VAGUE = 9.0
+"""An effect with a larger variance, in logits for one SD of its covariate, is not estimable."""
 MIXTURE_STARTS = (-1.5, 0.0, 1.5)
 
 
@@ -30,6 +34,8 @@ class Covariates:
     """For each history, its row of `values`."""
     values: Floats
     """[pattern, occasion, column]"""
+    effort: Sequence[float] = ()
+    """In a removal study whose effort varies, that of each occasion."""
 
 
 @dataclass(frozen=True)
@@ -75,19 +81,21 @@ def fit_candidates(
     covariates: Covariates | None = None,
 ) -> tuple[list[Fit], list[Fit]]:
     """The fits of the `plain` candidates and of the `penalised` ones. A mixture keeps the best of several starts."""
-    family = Family(histories, covariates)
     best: dict[tuple[Candidate, bool], tuple[float, Fit]] = {}
     wanted = [(candidate, False) for candidate in plain] + [(candidate, True) for candidate in penalised]
-    for kind in ("none", "normal", "mixture"):
-        starts = MIXTURE_STARTS if kind == "mixture" else (0.0,)
-        rows = [(*row, share) for row in wanted if _heterogeneity(row[0]) == kind for share in starts]
-        # Many patterns make large arrays, so those models are taken a few at a time.
-        step = max(2000 // family.trials.count.size, 1) if covariates else len(wanted) * len(starts)
-        for first in range(0, len(rows), step):
-            chunk = rows[first : first + step]
-            for (candidate, is_penalised, _), found in zip(chunk, family.fit(kind, chunk), strict=True):
-                if found[0] > best.setdefault((candidate, is_penalised), found)[0]:
-                    best[candidate, is_penalised] = found
+    for own in (None, covariates) if covariates else (None,):
+        family = Family(histories, own)
+        for kind in ("none", "normal", "mixture"):
+            starts = MIXTURE_STARTS if kind == "mixture" else (0.0,)
+            models = [row for row in wanted if _heterogeneity(row[0]) == kind and bool(row[0].covariates) == bool(own)]
+            rows = [(*row, share) for row in models for share in starts]
+            # Many patterns make large arrays, so those models are taken a few at a time.
+            step = max(2000 // family.trials.count.size, 1) if own else len(rows) or 1
+            for first in range(0, len(rows), step):
+                chunk = rows[first : first + step]
+                for (candidate, is_penalised, _), found in zip(chunk, family.fit(kind, chunk), strict=True):
+                    if found[0] > best.setdefault((candidate, is_penalised), found)[0]:
+                        best[candidate, is_penalised] = found
     return [best[candidate, False][1] for candidate in plain], [best[candidate, True][1] for candidate in penalised]
 
 
@@ -115,7 +123,7 @@ class Family:
             self.usable = {timed: informative(covariates.values, timed) for timed in (False, True)}
         self.start = np.zeros(self.fixed.shape[2])
         self.start[: self.t] = _rough_occasion_effects(histories)
-        self._found: dict[tuple[str, bool], Floats] = {}
+        self._found: dict[str, Floats] = {}
 
     def likelihood(self, kind: str) -> Likelihood:
         if kind == "none":
@@ -138,9 +146,12 @@ class Family:
         names += ["spread", "share" if kind == "mixture" else "split"] * extra
         free = np.array([self._free(candidate) for candidate, _, _ in rows])
         penalised = np.array([row[1] for row in rows], dtype=float)
-        precision = free * penalised[:, None] / np.array([PRIOR[name] for name in names]) ** 2
-        centre, diagonal = np.zeros(len(names)), np.arange(len(names))
+        centre, deviation = np.zeros(len(names)), np.array([PRIOR[name] for name in names])
         centre[0] = TYPICAL_LOGIT
+        if EFFORT_TERM in self.columns:
+            k = self.columns.index(EFFORT_TERM)
+            centre[self.t + 1 + k], deviation[self.t + 1 + k] = np.multiply(EFFORT_PRIOR, self.scales[k])
+        precision, diagonal = free * penalised[:, None] / deviation**2, np.arange(len(names))
 
         def objective(theta: Floats, which: Rows) -> tuple[Floats, Floats, Floats]:
             value, gradient, hessian = likelihood(theta)
@@ -179,9 +190,12 @@ class Family:
         fits = []
         for i, (candidate, is_penalised, _) in enumerate(rows):
             if is_penalised and not extra:
-                self._found[candidate.base.replace("0", ""), bool(candidate.covariates)] = theta[i]
+                self._found[candidate.base.replace("0", "")] = theta[i]
             effects = {
-                column: (float(theta[i, k] / scale), float(variances[i, k] ** 0.5 / scale))
+                column: (
+                    float(theta[i, k] / scale),
+                    float(variances[i, k] ** 0.5 / scale if variances[i, k] < VAGUE else inf),
+                )
                 for k, (column, scale) in enumerate(zip(self.columns, self.scales, strict=True), start=self.t + 1)
                 if free[i, k]
             }
@@ -194,14 +208,14 @@ class Family:
     def _free(self, candidate: Candidate) -> list[bool]:
         timed = "t" in candidate.base
         free = [True, *[timed] * (self.t - 1), "b" in candidate.base and self.marked_at_risk]
-        free += self.usable[timed] if candidate.covariates else [False] * len(self.columns)
+        free += self.usable[timed]
         return free + [True, candidate.mixture or candidate.split] * ("h" in candidate.base)
 
     def _start(self, candidate: Candidate, share: float) -> Floats:
         """A model with heterogeneity starts from the same model without it, where that has been fitted."""
         if "h" not in candidate.base:
             return self.start
-        simpler = self._found.get((candidate.base.replace("h", ""), bool(candidate.covariates)), self.start)
+        simpler = self._found.get(candidate.base.replace("h", ""), self.start)
         return np.concatenate([[simpler[0] - 0.2], simpler[1:] * 1.1, [0.8, share]])
 
 

@@ -67,7 +67,10 @@ def fit_huggins(
     }
     possible = [model for model in candidates if period.t >= _occasions(model)]
     splits = [replace(model, split=True) for model in candidates if "bh" in model.base and not model.mixture]
-    plain, penalised = fit_candidates(histories, possible, candidates + splits * (not removal_study), covariates)
+    to_average = candidates + splits * (not removal_study)
+    if covariates and covariates.effort:  # first captures alone cannot show that equal effort is wrong
+        to_average = [model for model in to_average if model.covariates]
+    plain, penalised = fit_candidates(histories, possible, to_average, covariates)
     penalised = [fit for fit in penalised if fit.converged and 0 < fit.variance < inf]
     if not penalised:
         none = Estimate.not_estimable("no model could be fitted")
@@ -107,8 +110,8 @@ def _lack_of_data(
         return "every model that the design allows is ruled out"
     if not removal_study:
         return None if period.recaptures else NO_RECAPTURE
-    # Rising effort can hide a decline in the catch.
-    return None if covariates or removal.declines(period.u, k=1) else removal.NO_DECLINE
+    per_effort = period.u / np.array(covariates.effort if covariates and covariates.effort else 1)
+    return None if removal.declines(per_effort, k=1) else removal.NO_DECLINE
 
 
 def _occasions(model: Candidate) -> int:
