@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from math import isfinite, nan
 
+MISSING = ("", "na", "n/a", "nan")
 THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 UNCLEAR = 'the comma in "{}" may mark thousands or decimals; write the number without it'
 

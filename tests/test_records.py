@@ -229,5 +229,5 @@ def test_periods_can_be_dated_by_name():
 
 
 def test_a_mapped_column_may_be_in_the_effort_table_alone():
-    effort = frame("occasion,nights 1,50 2,0 3,50")
+    effort = frame("occasion,nights 1,50 2,0 3,NA")
     assert periods(check("animal,occasion a,1", effort=effort, columns={"effort": "nights"}), "occasions") == [(2,)]

@@ -5,10 +5,9 @@ from math import isfinite
 
 import numpy as np
 
-from crcore.numerals import number, unclear_comma
+from crcore.numerals import MISSING, number, unclear_comma
 from crcore.tables import Row
 
-MISSING = ("", "na", "n/a", "nan")
 FAR_OUT = 5
 """In robust standard deviations."""
 

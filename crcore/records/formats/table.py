@@ -6,7 +6,7 @@ import pandas as pd
 
 from crcore.config.model import KNOWN_COLUMNS, Study, column_name
 from crcore.errors import input_error, suggestion
-from crcore.numerals import UNCLEAR, number, unclear_comma
+from crcore.numerals import MISSING, UNCLEAR, number, unclear_comma
 from crcore.records import designs
 from crcore.records.dates import DATE_PARTS, dates_from_parts, iso_dates
 from crcore.records.sheets import free_name, read_sheet
@@ -91,11 +91,11 @@ def _required(role: Role, study: Study) -> list[tuple[str, ...]]:
 
 
 def numbers(table: pd.DataFrame, column: str, name: str) -> pd.Series:
-    """A blank is NaN."""
+    """A blank, or NA, is NaN."""
     texts = table[column]
     if unclear := unclear_comma(texts.unique()):
         raise input_error(name, table["_line"][texts == unclear].iloc[0], f"{UNCLEAR.format(unclear)}.")
     found = texts.map(number).astype(float)
-    if len(wrong := table[found.isna() & (texts != "")]):
+    if len(wrong := table[found.isna() & ~texts.str.casefold().isin(MISSING)]):
         raise input_error(name, wrong["_line"].iloc[0], f'{column} "{wrong[column].iloc[0]}" is not a number.')
     return found
