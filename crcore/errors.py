@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -15,6 +16,16 @@ def input_error(file: object, line: int | None, cause: str) -> InputError:
     'captures.csv, line 7: no tag.'
     """
     return InputError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
+
+
+def unreadable(file: object, error: OSError) -> InputError:
+    return input_error(file, None, f"cannot be read ({error.strerror}).")
+
+
+def refuse_to_overwrite(folder: Path, names: Iterable[str | Path]) -> None:
+    for name in names:
+        if (folder / name).exists():
+            raise input_error(folder / name, None, "already exists, so nothing was written. Name a new folder.")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

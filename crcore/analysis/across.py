@@ -25,14 +25,13 @@ UNORDERED = "the periods have no dates, and their labels may not sort in the ord
 
 def analyse_populations(study: Study, periods: pa.Table, closed: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
     """The study's `tests`, `models`, `estimates` and `timeseries`, given its `closed` results within periods."""
-    within = {name: _by_population(table) for name, table in closed.items()}
+    within, tests = _by_population(closed["estimates"]), _by_population(closed["tests"])
     estimates: list[Row] = []
     annual: list[Row] = []
     for population, own in _by_population(periods).items():
-        rows = {name: groups[population] for name, groups in within.items()}
-        rows["estimates"] = list(_against_known_alive(rows["estimates"], own))
-        estimates += rows["estimates"]
-        chains = _chains(own, rows, study)
+        checked = list(_against_known_alive(within[population], own))
+        estimates += checked
+        chains = _chains(own, checked, tests[population], study)
         for chain in chains.values():
             if len(own) > 1 or chain.method == "mnka":
                 estimates.extend(_estimates(chain, own))
@@ -72,17 +71,15 @@ def _against_known_alive(estimates: Sequence[Row], periods: Sequence[Row]) -> It
         yield {**row, **to_row(from_row(row).with_doubt(ABSENT))} if too_low else row
 
 
-def _chains(periods: Sequence[Row], within: Mapping[str, Sequence[Row]], study: Study) -> dict[str, Chain]:
+def _chains(
+    periods: Sequence[Row], estimates: Sequence[Row], test_rows: Sequence[Row], study: Study
+) -> dict[str, Chain]:
     counts = open_statistics(periods)
-    tests = pooled_tests.pool(
-        (row["test"], row["statistic"], row["df"]) for row in within["tests"] if not row["reason"]
-    )
+    tests = pooled_tests.pool((row["test"], row["statistic"], row["df"]) for row in test_rows if not row["reason"])
     pooled = jolly_seber(counts, [catch_doubts(period, period["captures"]) for period in periods])
     chains = [mnka(counts), replace(pooled, doubts=pooled_tests.against_jolly_seber(tests, pooled))]
     method = study.closed_estimator
-    rows = {
-        row["period"]: row for row in within["estimates"] if (row["quantity"], row["method"]) == ("abundance", method)
-    }
+    rows = {row["period"]: row for row in estimates if (row["quantity"], row["method"]) == ("abundance", method)}
     if rows or study.analysis.abundance_series in ("model_average", "robust_adhoc"):
         closed = [from_row(rows[period["period"]]) if period["period"] in rows else ONE_OCCASION for period in periods]
         model = next((row["model"] for row in rows.values()), "average")

@@ -90,12 +90,12 @@ def _discrete(period: Row, settings: Settings, captures: int) -> Report:
         estimates, tests = analyse_space(period, found, captures)
         report.estimates |= estimates
         report.tests |= tests
-    for label, estimate in report.estimates.items() if doubts else ():
-        if label.model == "average" or "+" in (label.model or ""):
-            report.estimates[label] = estimate.with_doubt(*doubts)
-    for label, estimate in report.estimates.items() if effort else ():
-        if not (values and (label.model == "average" or "+" in (label.model or ""))):
-            report.estimates[label] = estimate.with_doubt("assumes equal effort, which the occasions did not have")
+    for label, estimate in report.estimates.items():
+        takes_covariates = label.model == "average" or "+" in (label.model or "")
+        own = list(doubts) if takes_covariates else []
+        if effort and not (values and takes_covariates):
+            own.append("assumes equal effort, which the occasions did not have")
+        report.estimates[label] = estimate.with_doubt(*own)
     return report
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from crcore.api.simulating import design_rows, simulate
 from crcore.config.loading import validate
 from crcore.config.scenario import Plan
-from crcore.errors import input_error
+from crcore.errors import refuse_to_overwrite
 
 TABLES = ("captures", "effort", "truth", "annual_truth")
 POOR_COVERAGE = 0.9
@@ -25,9 +25,7 @@ studies:
 
 
 def write_simulation(folder: Path, settings: Mapping[str, Any]) -> None:
-    for name in ("config.yaml", *(f"{table}.csv" for table in TABLES)):
-        if (folder / name).exists():
-            raise input_error(folder / name, None, "already exists, so nothing was written. Name a new folder.")
+    refuse_to_overwrite(folder, ["config.yaml", *(f"{table}.csv" for table in TABLES)])
     made = simulate(**settings)
     folder.mkdir(parents=True, exist_ok=True)
     for table in TABLES:

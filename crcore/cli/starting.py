@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from crcore.cli.bundle import HOME
-from crcore.errors import input_error
+from crcore.errors import refuse_to_overwrite
 
 
 def copy_demo(folder: Path) -> None:
@@ -15,9 +15,7 @@ def copy_demo(folder: Path) -> None:
         for path in sorted((HOME / part).rglob("*"))
         if path.is_file()
     ]
-    for name in names:
-        if (folder / name).exists():
-            raise input_error(folder / name, None, "already exists, so nothing was written. Name a new folder.")
+    refuse_to_overwrite(folder, names)
     for name in names:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(HOME / name, folder / name)

@@ -11,7 +11,7 @@ import yaml
 from pydantic import ValidationError
 
 from crcore.config.model import Analysis, Archive, Fates, Section, Study
-from crcore.errors import InputError, input_error, suggestion
+from crcore.errors import InputError, input_error, suggestion, unreadable
 
 Key = Sequence[str | int]
 S = TypeVar("S", bound=Section)
@@ -73,7 +73,7 @@ def load(path: Path) -> Config:
     try:
         raw = path.read_bytes()
     except OSError as error:
-        raise input_error(path, None, f"cannot be read ({error.strerror}).") from None
+        raise unreadable(path, error) from None
     try:
         loader = _TextLoader(raw)
         tree = loader.get_single_node()

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from crcore.errors import input_error
+from crcore.errors import input_error, unreadable
 
 MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 # Western text has its accents singly or in pairs. Longer runs are another script; the rest is stray UTF-8.
@@ -17,7 +17,7 @@ def read_bytes(path: Path, name: str) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
-        raise input_error(name, None, f"cannot be read ({error.strerror}).") from None
+        raise unreadable(name, error) from None
 
 
 def decode(raw: bytes, name: str, encoding: str | None) -> str:

@@ -51,13 +51,12 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     rows = audit.exclude(rows, ~populations.matches(rows, about_animals), "filtered", populations.FILTERED)
     rows = populations.assign(populations.exclude_blank(rows, study.split_by, audit), study.split_by, audit)
 
-    lost = rows["_fate"].isin(animals.LOST)
+    rows = rows.assign(_lost=rows["_fate"].isin(animals.LOST))
     message = "has no tag but was not released, so it counts as one new animal"
-    audit.note(rows[rows["_untagged"] & lost], "untagged_loss", "kept", message)
-    unknown = rows["_untagged"] & ~lost
+    audit.note(rows[rows["_untagged"] & rows["_lost"]], "untagged_loss", "kept", message)
+    unknown = rows["_untagged"] & ~rows["_lost"]
     untagged = rows[unknown]
     rows = audit.exclude(rows, unknown, "untagged", "released with no tag, so it cannot be told from other animals")
-    rows = rows.assign(_lost=rows["_fate"].isin(animals.LOST))
     if study.design != "continuous":
         rows = animals.merge_repeats(rows, audit)
     animals.flag_moves(rows, audit)

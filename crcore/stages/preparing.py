@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from crcore.config.loading import load
-from crcore.errors import input_error
+from crcore.errors import unreadable
 from crcore.stages.work import Run, StudyRun, make_key
 
 
@@ -40,4 +40,4 @@ def _digest(path: Path, name: str) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise input_error(name, None, f"cannot be read ({error.strerror}).") from None
+        raise unreadable(name, error) from None
