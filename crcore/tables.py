@@ -43,11 +43,13 @@ _COLUMNS = {
     "tests": {
         **_PERIOD,
         **{"test": TEXT, "statistic": REAL, "df": COUNT, "p_value": REAL, "status": TEXT, "reason": TEXT},
+        **{"method": TEXT, "model": TEXT, "against": TEXT},
     },
     "models": {
         **_PERIOD,
         **{"method": TEXT, "model": TEXT, "parameters": COUNT, "loglik": REAL, "aicc": REAL},
         **{"weight": REAL, "score": REAL, "selected": pa.bool_()},
+        **{"qaicc": REAL, "c_hat": REAL, "status": TEXT, "reason": TEXT},
     },
     "estimates": {
         **_PERIOD,
@@ -79,7 +81,8 @@ def assemble(parts: Iterable[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
             pieces[name].append(part[name].select(SCHEMAS[name].names).cast(SCHEMAS[name]))
     tables = {name: pa.concat_tables(listed) for name, listed in pieces.items()}
     periods = zip(*(tables["periods"][key].to_pylist() for key in _PERIOD), strict=True)
-    position = {period: i for i, period in enumerate(periods)}
+    position = {period: 2 * i for i, period in enumerate(periods)}
+    position |= {(*period[:2], None): i + 1 for period, i in position.items()}  # rows about all periods come last
     for name in ("tests", "models", "estimates"):
         keys = zip(*(tables[name][key].to_pylist() for key in _PERIOD), strict=True)
         tables[name] = tables[name].take(np.argsort([position[key] for key in keys], kind="stable"))

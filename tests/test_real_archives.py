@@ -227,9 +227,11 @@ def test_every_estimate_is_a_sound_number_or_has_a_reason(request, archive):
         assert (table.estimate.isna() == (table.status == "not_estimable")).all()
         found = table.query("status != 'not_estimable' and method != 'mnka'")
         assert np.isfinite(found[["estimate", "se", "lower", "upper"]]).all(axis=None)
-        assert found.eval("0 <= lower <= estimate <= upper and lower < upper").all()
+        assert found.eval("lower <= estimate <= upper and lower < upper").all()
+        found = found.query("quantity != 'effect'")
+        assert found.lower.min() >= 0 and found.estimate.max() < 10_000
         assert found.query("status == 'ok'").eval("0 < se <= estimate / 2").all()
-        assert (found[found.quantity.str.match("survival|capture")].upper <= 1).all()
+        assert (found[found.quantity.str.match("survival|capture|entry|temporary")].upper <= 1).all()
     found = tables["estimates"].query("quantity == 'abundance'").merge(tables["periods"]).dropna(subset="estimate")
     assert (found.lower >= found.animals).all()
     assert tables["timeseries"].groupby(["study", "population", "quantity"]).method.nunique().max() == 1

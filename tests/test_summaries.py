@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import asdict
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -47,6 +46,8 @@ def test_sql_statistics_equal_a_plain_calculation(tmp_path_factory, archive):
     tables.write(tables.from_rows(TRAPPING, trapping), folder / "trapping.parquet")
 
     tables.write(effort_table(pd.DataFrame(columns=["_period", "_occasion"]), []), folder / "effort.parquet")
+    covariates = pa.schema({"population": tables.TEXT, "period_number": tables.COUNT})
+    tables.write(covariates.empty_table(), folder / "covariates.parquet")
 
     found = summarise({path.stem: path for path in folder.iterdir()})
 
@@ -58,8 +59,13 @@ def test_sql_statistics_equal_a_plain_calculation(tmp_path_factory, archive):
         pooled = [[any(period) for period in history] for history, _ in own]
         expected = plain.across(pooled, [lost for _, lost in own])
         np.testing.assert_equal(asdict(open_statistics(rows["periods"])), asdict(expected))
-        m_array = Counter(pair for history in pooled for pair in pairwise(np.flatnonzero(history) + 1))
-        assert {(row["number"], row["next_number"]): row["animals"] for row in rows["m_array"]} == m_array
+        visits = Counter(
+            (i + 1, *np.flatnonzero(one) + 1) for history, _ in own for i, one in enumerate(history) if any(one)
+        )
+        assert (
+            Counter((row["number"], *row["occasions"]) for row in rows["encounters"] for _ in range(row["frequency"]))
+            == visits
+        )
         for i, t in enumerate(design):
             assert rows["periods"][i]["captures"] == sum(sum(history[i]) for history, _ in own)
             if t > 1:

@@ -1,16 +1,18 @@
 """Chains the periods of each population, and makes its annual series."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
 
-from crcore.analysis.rows import about, catch_doubts, from_row, to_row
+from crcore.analysis.likelihood import Doubts, Likelihoods, analyse_likelihoods
+from crcore.analysis.population import population
+from crcore.analysis.rows import about, by_population, catch_doubts, from_row, interval_labels, length_doubts, to_row
 from crcore.config.model import Study
 from crcore.models.chain import ABSENT, Chain
-from crcore.models.closed.suite import ONE_OCCASION
+from crcore.models.closed.assumptions import FEW_ANIMALS, LEVEL
+from crcore.models.closed.suite import FEW_CAUGHT, FINDINGS, ONE_OCCASION
 from crcore.models.open.jolly_seber import jolly_seber
 from crcore.models.open.mnka import mnka
 from crcore.models.robust import pooled_tests
@@ -20,43 +22,73 @@ from crcore.series.timeline import Timeline
 from crcore.summaries.unpacking import open_statistics
 from crcore.tables import SCHEMAS, Row, from_rows
 
+RESULTS = ("tests", "models", "estimates", "timeseries")
 UNORDERED = "the periods have no dates, and their labels may not sort in the order of time; give `period_dates`"
 
 
-def analyse_populations(study: Study, periods: pa.Table, closed: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
+def analyse_populations(
+    study: Study, summary: Mapping[str, pa.Table], closed: Mapping[str, pa.Table]
+) -> dict[str, pa.Table]:
     """The study's `tests`, `models`, `estimates` and `timeseries`, given its `closed` results within periods."""
-    within, tests = _by_population(closed["estimates"]), _by_population(closed["tests"])
-    estimates: list[Row] = []
-    annual: list[Row] = []
-    for population, own in _by_population(periods).items():
-        checked = list(_against_known_alive(within[population], own))
-        estimates += checked
-        chains = _chains(own, checked, tests[population], study)
-        for chain in chains.values():
-            if len(own) > 1 or chain.method == "mnka":
-                estimates.extend(_estimates(chain, own))
-        timeline = Timeline([period["year"] for period in own], [period["time"] for period in own], study.years)
-        for year, quantity, chain, estimate in series(chains, timeline, study.analysis.abundance_series):
-            averaged = chain.model == "average" and quantity in ("abundance", "growth")
-            labels = {
-                "year": year,
-                "quantity": quantity,
-                "method": "model_average" if averaged else chain.method,
-                "model": chain.model,
-            }
-            annual.append({**about(own[0]), **labels, **to_row(estimate.with_doubt(*chain.doubts_of(quantity)))})
+    given = {**summary, "within": closed["estimates"], "tests": closed["tests"]}
+    split = {name: by_population(given[name]) for name in ("periods", "encounters", "conditions", "within", "tests")}
+    parts = {name: [closed[name] if name in ("tests", "models") else SCHEMAS[name].empty_table()] for name in RESULTS}
+    for name in split["periods"]:
+        for result, rows in _analyse(study, {table: own[name] for table, own in split.items()}).items():
+            parts[result].append(from_rows(SCHEMAS[result], rows))
+    return {name: pa.concat_tables(parts[name]) for name in RESULTS}
+
+
+def _analyse(study: Study, own: Mapping[str, pa.Table]) -> dict[str, list[Row]]:
+    periods, tests = own["periods"].to_pylist(), own["tests"].to_pylist()
+    estimates = list(_against_known_alive(own["within"].to_pylist(), periods))
+    chains, found = _chains(periods, estimates, tests, study), Likelihoods()
+    if len(periods) > 1 and len(own["encounters"]) and study.design != "removal":
+        animals = population(study, periods, own["encounters"], own["conditions"].to_pylist())
+        found = analyse_likelihoods(study, periods, animals, _period_doubts(periods, tests, chains))
+    chains |= {method: replace(chain, misfit=found.misfit) for method, chain in chains.items() if method != "mnka"}
+    for chain in chains.values():
+        if len(periods) > 1 or chain.method == "mnka":
+            estimates += _estimates(chain, periods)
+    estimates += _in_order(_against_known_alive(found.estimates, periods), periods)
+    annual = list(_annual(chains | found.chains, periods, study))
+    return {"tests": found.tests, "models": found.models, "estimates": estimates, "timeseries": annual}
+
+
+def _annual(chains: Mapping[str, Chain], periods: Sequence[Row], study: Study) -> Iterator[Row]:
+    timeline = Timeline([period["year"] for period in periods], [period["time"] for period in periods], study.years)
+    wanted = study.analysis.abundance_series, study.analysis.survival_series
+    for year, quantity, chain, estimate in series(chains, timeline, *wanted):
+        averaged = (chain.method, chain.model) == ("robust_adhoc", "average") and quantity in ("abundance", "growth")
+        method = "model_average" if averaged else chain.method
+        labels = {**about(periods[0]), "year": year, "quantity": quantity, "method": method, "model": chain.model}
+        yield {**labels, **to_row(estimate.with_doubt(*chain.doubts_of(quantity)))}
+
+
+def _period_doubts(periods: Sequence[Row], tests: Sequence[Row], chains: Mapping[str, Chain]) -> Doubts:
+    leaky = {
+        row["period"]
+        for row in tests
+        if row["test"] == "closure" and row["status"] != "not_estimable" and row["p_value"] < LEVEL
+    }
+    catches = [catch_doubts(p, p["captures"]) + [FEW_CAUGHT] * (p["animals"] < FEW_ANIMALS) for p in periods]
     return {
-        **closed,
-        "estimates": from_rows(SCHEMAS["estimates"], estimates),
-        "timeseries": from_rows(SCHEMAS["timeseries"], annual),
+        "popan": [[*own, *chains["jolly_seber"].doubts] for own in catches],
+        "robust": [
+            [*own, *length_doubts(period), *[FINDINGS["closure"]] * (period["period"] in leaky)]
+            for own, period in zip(catches, periods, strict=True)
+        ],
     }
 
 
-def _by_population(table: pa.Table) -> dict[str, list[Row]]:
-    groups = defaultdict(list)
-    for row in table.to_pylist():
-        groups[row["population"]].append(row)
-    return groups
+def _order_doubts(periods: Sequence[Row]) -> list[str]:
+    undated_kinds = {re.sub(r"\d+", "", period["period"]) for period in periods if not period["time"]}
+    return [UNORDERED] * (len(undated_kinds) > 1)
+
+
+def _in_order(rows: Iterable[Row], periods: Sequence[Row]) -> Iterable[Row]:
+    doubts = _order_doubts(periods)
+    return [{**row, **to_row(from_row(row).with_doubt(*doubts))} for row in rows] if doubts else rows
 
 
 def _against_known_alive(estimates: Sequence[Row], periods: Sequence[Row]) -> Iterator[Row]:
@@ -65,6 +97,7 @@ def _against_known_alive(estimates: Sequence[Row], periods: Sequence[Row]) -> It
     for row in estimates:
         too_low = (
             row["quantity"] == "abundance"
+            and not row.get("group")
             and row["upper"]
             and min(row["upper"], row["estimate"] * 1.1) < alive[row["period"]]
         )
@@ -90,15 +123,14 @@ def _chains(
 def _estimates(chain: Chain, periods: Sequence[Row]) -> Iterator[Row]:
     at_periods = {"abundance": chain.abundance, "capture_probability": chain.capture_probability}
     over_intervals = {"survival": chain.survival, "recruitment": chain.recruitment, "growth": chain.growth}
-    undated_kinds = {re.sub(r"\d+", "", period["period"]) for period in periods if not period["time"]}
-    order = [UNORDERED] if len(undated_kinds) > 1 else []
+    order = _order_doubts(periods)
     for quantity, estimates in (at_periods | over_intervals).items():
         for i, estimate in enumerate(estimates):
             row = {**about(periods[i]), "quantity": quantity, "method": chain.method, "model": chain.model}
             doubts = [*order, *chain.doubts_of(quantity)]
             if quantity in over_intervals:
                 start, end = periods[i], periods[chain.ends[i]]
-                row.update(end_period=end["period"], days=start["time"] and (end["time"] - start["time"]).days)
+                row |= interval_labels(start, end)
                 if chain.ends[i] > i + 1:
                     doubts.append(f"runs on to period {end['period']}, as nothing was caught between")
             yield {**row, **to_row(estimate.with_doubt(*doubts))}

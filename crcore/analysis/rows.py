@@ -1,11 +1,16 @@
 """An estimate as a row of a table, and back."""
 
+from collections import defaultdict
 from math import nan
+
+import numpy as np
+import pyarrow as pa
 
 from crcore.models.estimate import SHARED, Estimate
 from crcore.tables import Row
 
 UNTAGGED_SHARE = 0.1
+LONG_PERIOD_DAYS = 31
 
 
 def to_row(estimate: Estimate) -> Row:
@@ -22,8 +27,28 @@ def from_row(row: Row) -> Estimate:
     )
 
 
+def by_population(table: pa.Table) -> dict[str, pa.Table]:
+    """In the order of their first rows. Any other population has an empty table."""
+    names = table["population"].combine_chunks().dictionary_encode()
+    codes = names.indices.to_numpy()
+    ordered = table if (np.diff(codes) >= 0).all() else table.take(np.argsort(codes, kind="stable"))
+    counts = np.bincount(codes)
+    parts = map(ordered.slice, (counts.cumsum() - counts).tolist(), counts.tolist())
+    return defaultdict(table.schema.empty_table, zip(names.dictionary.to_pylist(), parts, strict=True))
+
+
 def about(period: Row) -> Row:
     return {name: period[name] for name in ("study", "population", "period", "year")}
+
+
+def interval_labels(start: Row, end: Row) -> Row:
+    return {"end_period": end["period"], "days": start["time"] and (end["time"] - start["time"]).days}
+
+
+def length_doubts(period: Row) -> list[str]:
+    if period["start"] and period["end"] and (period["end"] - period["start"]).days > LONG_PERIOD_DAYS:
+        return [f"the period lasts over {LONG_PERIOD_DAYS} days, so the population may not have been closed"]
+    return []
 
 
 def catch_doubts(period: Row, captures: int) -> list[str]:

@@ -15,8 +15,8 @@ from crcore.summaries.queries import summarise
 def analyse_study(study: Study, sources: Sequence[Source], estimate: bool = True) -> list[dict[str, pa.Table]]:
     """The parts of the result tables. Without `estimate`, those of the audit and the periods alone."""
     records = ingest(study, sources)
-    summary = summarise(records, study.analysis.columns, study.design)
+    summary = summarise(records, **study.summary_settings())
     if not estimate:
         return [records, summary]
     closed = analyse_periods(summary["statistics"].to_pylist(), study.period_settings())
-    return [records, summary, analyse_populations(study, summary["periods"], closed)]
+    return [records, summary, analyse_populations(study, summary, closed)]

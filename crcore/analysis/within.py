@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from crcore.analysis.columns import animal_values, occasion_values, outlier_doubts
 from crcore.analysis.covariates import covariates
-from crcore.analysis.rows import about, catch_doubts, to_row
+from crcore.analysis.rows import about, catch_doubts, length_doubts, to_row
 from crcore.analysis.space import analyse_space
 from crcore.config.formulas import columns_of
 from crcore.models.closed import continuous
@@ -24,7 +24,6 @@ from crcore.numerals import UNCLEAR, number, unclear_comma
 from crcore.summaries import unpacking
 from crcore.tables import REAL, SCHEMAS, TEXT, Row, from_rows
 
-LONG_PERIOD_DAYS = 31
 MOST_IN_ORDER = 10**7
 # The chain rebuilds estimates from these rows, so they keep what the published table joins or leaves out.
 PARTS = {
@@ -54,13 +53,11 @@ def analyse_periods(periods: Iterable[Row], settings: Settings) -> dict[str, pa.
         report = (_continuous if settings["design"] == "continuous" else _discrete)(period, settings, captures)
         if kinds and settings["totals"]:
             report.estimates |= _totals(period, settings, report)
-        doubts, labels = catch_doubts(period, captures), about(period)
-        if period["start"] and period["end"] and (period["end"] - period["start"]).days > LONG_PERIOD_DAYS:
-            doubts.append(f"the period lasts over {LONG_PERIOD_DAYS} days, so the population may not have been closed")
+        doubts, labels = catch_doubts(period, captures) + length_doubts(period), about(period)
         rows["tests"] += [
             {**labels, "test": name, **vars(test), "status": test.status} for name, test in report.tests.items()
         ]
-        rows["models"] += [{**labels, **model} for model in report.models]
+        rows["models"] += [{**labels, **model, "status": "ok"} for model in report.models]
         for label, estimate in report.estimates.items():
             rows["estimates"].append({**labels, **label._asdict(), **to_row(estimate.with_doubt(*doubts))})
     return {name: from_rows(schema, rows[name]) for name, schema in PARTS.items()}

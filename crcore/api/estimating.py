@@ -20,7 +20,7 @@ from crcore.records.formats.table import interpret
 from crcore.records.histories import from_array
 from crcore.records.reading import ROLES, read_files
 from crcore.records.sheets import from_frame
-from crcore.records.source import Role, Source
+from crcore.records.source import Source
 from crcore.summary import describe
 
 File = str | os.PathLike[str]
@@ -56,8 +56,8 @@ def estimate(data: Data, *, frequencies: ArrayLike | None = None, **settings: An
     "0110", or an array with a row an animal. `frequencies` counts the animals with each history, negative for
     those not released. Each column of a history is a period, unless `occasions_per_period` says otherwise.
 
-    `settings` are a study's config keys, such as `columns`, `split_by` and `analysis`. `effort` and `traps`
-    may be DataFrames or paths. Bad data or settings raise `InputError`.
+    `settings` are a study's config keys, such as `columns`, `split_by` and `analysis`. `effort`, `traps` and
+    `period_covariates` may be DataFrames or paths. Bad data or settings raise `InputError`.
     """
     return _results(analyse_study(*read_study(data, frequencies, settings)))
 
@@ -75,20 +75,20 @@ def read_study(data: Any, frequencies: ArrayLike | None, settings: Mapping[str, 
     given = {"name": "study", **settings, "files": os.fspath(data) if is_file else "data"}
     if not is_file and given.setdefault("format", own := "inp" if histories else "table") != own:
         raise InputError(f"settings: data in memory has the format {own}. Give a path to read another format.")
-    extras = {ROLES[key]: given.pop(key) for key in ("effort", "traps") if given.get(key) is not None}
-    study = validate(Study, {**given, **{str(role): role for role in extras}}, "settings")
+    extras = {key: given.pop(key) for key in ROLES if key != "files" and given.get(key) is not None}
+    study = validate(Study, {**given, **{key: key for key in extras}}, "settings")
     if histories:
         sources = [from_array(data, None if frequencies is None else np.asarray(frequencies), study)]
     else:
-        sources = _read(data, "captures", study)
-    return study, sources + [source for role, table in extras.items() for source in _read(table, role, study)]
+        sources = _read(data, "files", study)
+    return study, sources + [source for key, table in extras.items() for source in _read(table, key, study)]
 
 
-def _read(table: pd.DataFrame | File | Sequence[File], role: Role, study: Study) -> list[Source]:
+def _read(table: pd.DataFrame | File | Sequence[File], key: str, study: Study) -> list[Source]:
     if isinstance(table, pd.DataFrame):
-        return [interpret(from_frame(table), f"{role} DataFrame", study, role)]
+        return [interpret(from_frame(table), f"{ROLES[key]} DataFrame", study, ROLES[key])]
     paths = [table] if isinstance(table, str | os.PathLike) else table
-    return read_files(study, {"files" if role == "captures" else role: {os.fspath(path): Path(path) for path in paths}})
+    return read_files(study, {key: {os.fspath(path): Path(path) for path in paths}})
 
 
 def _results(parts: Sequence[Mapping[str, pa.Table]]) -> Results:

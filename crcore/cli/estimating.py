@@ -8,9 +8,11 @@ from crcore import tables
 from crcore.analysis.study import analyse_study
 from crcore.api.estimating import read_study
 from crcore.cli import printing
+from crcore.models.likelihood.specification import PARAMETERS
 from crcore.summary import describe
 from crcore.tables import Row
 
+LISTED = ("tests", "models", "estimates")
 NUMBER = ("estimate", "se", "lower", "upper", "status", "reason")
 
 
@@ -34,7 +36,7 @@ def estimate_file(file: Path, settings: Mapping[str, Any], folder: Path | None) 
 
 def _one_period(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
     _show(f"{heading}Tests", ("test", "statistic", "df", "p_value", "reason"), rows["tests"])
-    models = [{**row, "selected": "yes" if row["selected"] else ""} for row in rows["models"]]
+    models = _marked(rows["models"])
     for method, title in (
         ("capture", "Classic selection"),
         ("huggins", "Huggins models"),
@@ -55,11 +57,37 @@ def _many_periods(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
             if found := [row for row in rows["estimates"] if (row["quantity"], row["method"]) == (quantity, method)]:
                 title = f"{heading}{quantity.capitalize()} by {method} ({found[0]['model']}), with 95% intervals"
                 _show(title, ("period", *NUMBER), found)
+    tests = [row for row in rows["tests"] if row["method"] and not row["model"]]
+    _show(f"{heading}Goodness of fit", ("method", "test", "statistic", "df", "p_value", "reason"), tests)
+    for method in PARAMETERS:
+        _likelihood(heading, method, {name: [row for row in rows[name] if row["method"] == method] for name in LISTED})
     for quantity in ("density", "total"):
         found = [row for row in rows["estimates"] if row["quantity"] == quantity]
         _show(f"{heading}{quantity.capitalize()}", ("period", "method", "group", *NUMBER), found)
     annual = sorted(rows["timeseries"], key=lambda row: row["quantity"])
     _show(f"{heading}Annual series", ("quantity", "year", "method", *NUMBER), annual)
+
+
+def _likelihood(heading: str, method: str, rows: Mapping[str, Sequence[Row]]) -> None:
+    """The comparison, the tests of the best model against its neighbours, the average, and the best model's effects."""
+    columns = ("model", "parameters", "loglik", "aicc", "qaicc", "c_hat", "weight", "selected", "reason")
+    widened = any((row["c_hat"] or 1) > 1 for row in rows["models"])
+    shown = [column for column in columns if widened or column not in ("qaicc", "c_hat")]
+    _show(f"{heading}Models of {method}", shown, _marked(rows["models"]))
+    best = next((row["model"] for row in rows["models"] if row["selected"]), "")
+    tests = [row for row in rows["tests"] if best in (row["model"], row["against"])]
+    _show(f"{heading}Likelihood-ratio tests", ("model", "against", "statistic", "df", "p_value"), tests)
+    averaged = [row for row in rows["estimates"] if row["model"] == "average"]
+    for quantity in dict.fromkeys(row["quantity"] for row in averaged):
+        found = sorted((row for row in averaged if row["quantity"] == quantity), key=lambda row: row["group"] or "")
+        title = f"{heading}{quantity.replace('_', ' ').capitalize()} by {method} (average), with 95% intervals"
+        _show(title, ("group", "period", *NUMBER), found)
+    effects = [row for row in rows["estimates"] if (row["quantity"], row["model"]) == ("effect", best)]
+    _show(f"{heading}Effects in {best}, as logits", ("group", *NUMBER), effects)
+
+
+def _marked(models: Sequence[Row]) -> list[Row]:
+    return [{**row, "selected": "yes" if row["selected"] else ""} for row in models]
 
 
 def _show(title: str, columns: Sequence[str], rows: Sequence[Row]) -> None:

@@ -16,6 +16,9 @@ DEFAULT_CONFIGS = ("config/config.yaml", "config.yaml")
 ConfigArgument = Annotated[
     Path | None, typer.Argument(help="The archive's config, or its folder. By default, config/config.yaml.")
 ]
+OpenModels = Annotated[
+    list[str] | None, typer.Option(metavar="MODEL", help='Such as "phi~year p~time"; or default, or none.')
+]
 SaveOption = Annotated[Path | None, typer.Option(help="Also save the tables in this folder.")]
 Seed = Annotated[int | None, typer.Option(help="For the random numbers. By default, 0.")]
 Size = Annotated[int, typer.Option("--size", "-N", help="The number of animals.")]
@@ -99,6 +102,15 @@ def estimate(
     ] = None,
     intervals: Annotated[str | None, typer.Option(help="log (the default), profile or bootstrap.")] = None,
     bootstrap_samples: Annotated[int | None, typer.Option(help="By default, 500.")] = None,
+    cjs: OpenModels = None,
+    popan: OpenModels = None,
+    robust: OpenModels = None,
+    multistate: OpenModels = None,
+    memory: Annotated[bool, typer.Option("--memory", help="Let moves depend on the previous state.")] = False,
+    c_hat: Annotated[float | None, typer.Option(help="Overdispersion. By default, from the tests of fit.")] = None,
+    young: Annotated[list[str] | None, typer.Option(metavar="CODE", help="An age that means young.")] = None,
+    double_tags: Annotated[str | None, typer.Option(metavar="LEFT,RIGHT", help="The columns of two tags.")] = None,
+    period_covariates: Annotated[Path | None, typer.Option(help="A table with a row a period or year.")] = None,
     seed: Seed = None,
     results: SaveOption = None,
 ) -> None:
@@ -122,6 +134,7 @@ def estimate(
         "groups": _lists(group, "--group"),
         "design": design,
         "traps": traps,
+        "period_covariates": period_covariates,
         "seed": seed,
         "analysis": {
             "exclude_models": _items(exclude_model),
@@ -130,6 +143,14 @@ def estimate(
             "totals": _items(total),
             "intervals": intervals,
             "bootstrap_samples": bootstrap_samples,
+            "cjs": cjs,
+            "popan": popan,
+            "robust": robust,
+            "multistate": multistate,
+            "memory": memory,
+            "c_hat": c_hat,
+            "young": _items(young),
+            "double_tags": _items([double_tags or ""]),
         },
     }
     estimate_file(file, {key: value for key, value in settings.items() if value or value == 0}, results)

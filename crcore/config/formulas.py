@@ -1,21 +1,22 @@
 """The formulas that a config may hold. They are checked against a small grammar, as formulaic would run any Python."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-_FACTOR = r"(?:(?:log|sqrt|factor)\(\w+\)|\w+)"
-_FORMULA = re.compile(rf"{_FACTOR}(?:[+:*]{_FACTOR})*")
+FUNCTIONS = ("log", "sqrt", "factor")
 _COLUMN = re.compile(r"\w+(?![\w(])")
 
 
-def tidy(formula: str) -> str:
+def tidy(formula: str, functions: Sequence[str] = FUNCTIONS) -> str:
     """
     >>> tidy("~ Sex * log( weight )")
     'sex*log(weight)'
     """
     text = re.sub(r"\s*([+:*()~])\s*", r"\1", formula.strip().casefold()).removeprefix("~")
-    if not _FORMULA.fullmatch(text):
-        raise ValueError("join column names, or log(), sqrt() or factor() of them, with +, : or *")
+    factor = rf"(?:(?:{'|'.join(functions)})\(\w+\)|\w+)"
+    if not re.fullmatch(rf"{factor}(?:[+:*]{factor})*", text):
+        named = f"{'(), '.join(functions[:-1])}() or {functions[-1]}()"
+        raise ValueError(f"join column names, or {named} of them, with +, : or *")
     return text
 
 

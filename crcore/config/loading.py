@@ -45,11 +45,11 @@ class Config:
     tree: yaml.Node
 
     def files(self, index: int) -> dict[str, dict[str, Path]]:
-        """For `files`, `effort` and `traps` of a study: each file by the name that results give it."""
+        """For `files` and the other tables of a study: each file by the name that results give it."""
         study, folder = self.archive.studies[index], self.path.parent
         found: dict[str, dict[str, Path]] = {}
         taken = set()
-        for key in ("traps", "effort", "files"):
+        for key in ("traps", "period_covariates", "effort", "files"):
             found[key] = {}
             for pattern in getattr(study, key):
                 wanted = os.path.expanduser(pattern)
@@ -64,7 +64,7 @@ class Config:
                         taken.add(path)
                         found[key][name] = path
         if not found["files"]:
-            cause = "every one of these files is also named as an effort or traps table."
+            cause = "every one of these files is also named as a table of effort, traps or covariates."
             raise input_error(self.path, _line(self.tree, ("studies", index, "files")), cause)
         return found
 
@@ -115,6 +115,8 @@ def _cause(root: type[Section], error: Mapping[str, Any]) -> str:
         return f'the key "{key}" is required.'
     if keys[:1] == ["units_per_job"]:
         return "units_per_job: give auto, or a whole number from 1 up."
+    if "c_hat" in keys:
+        return "analysis.c_hat: give auto, or a number from 1 to 100."
     if error["type"] in ("model_type", "dict_type"):
         return f'{key}: expected "key: value" pairs.'
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")

@@ -16,11 +16,14 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from crcore.config import formulas
+from crcore.config import formulas, open_models
+from crcore.config.open_models import NONE
+from crcore.models.likelihood.specification import DEFAULT, PARAMETERS
 from crcore.years import Years
 
 MAX_OCCASIONS = 1000
@@ -92,6 +95,7 @@ ClosedMethod = Literal[
 ]  # fmt: skip
 ContinuousMethod = Literal["coverage_n0", "coverage_n1", "continuous_mle", "becker_mt", "becker_mth"]
 REMOVAL_METHODS = ("model_average", "mb", "removal", "removal_regression", "pollock_otto")
+WITHIN_PERIODS = {"exclude_models", "heterogeneity", "covariates", "totals", "intervals", "bootstrap_samples"}
 Seed = Annotated[int, Field(ge=0)]
 
 
@@ -111,17 +115,51 @@ class Analysis(Section):
     heterogeneity: Annotated[Many[Literal["logit_normal", "mixture"]], Field(min_length=1), AfterValidator(_unique)] = [
         "logit_normal"
     ]
-    covariates: Annotated[Name, AfterValidator(formulas.tidy)] | None = None
+    covariates: Annotated[Name, AfterValidator(lambda text: formulas.tidy(text))] | None = None
     totals: Many[Column] = []
     intervals: Literal["log", "profile", "bootstrap"] = "log"
     bootstrap_samples: Annotated[int, Field(ge=40, le=100_000)] = 500
     closed_estimator: Literal["auto", ClosedMethod, ContinuousMethod] = "auto"
-    abundance_series: Literal["auto", "model_average", "robust_adhoc", "jolly_seber", "mnka"] = "auto"
+    abundance_series: Literal["auto", "model_average", "robust_adhoc", "robust", "jolly_seber", "popan", "mnka"] = (
+        "auto"
+    )
+    survival_series: Literal["auto", "robust", "cjs", "multistate", "popan", "jolly_seber"] = "auto"
+    cjs: Many[Name] = [DEFAULT]
+    popan: Many[Name] = [DEFAULT]
+    robust: Many[Name] = [DEFAULT]
+    multistate: Many[Name] = [DEFAULT]
+    memory: bool = False
+    c_hat: Annotated[float, Field(ge=1, le=100)] | Literal["auto"] = "auto"
+    young: Many[Name] = []
+    double_tags: Annotated[Many[Column], AfterValidator(_unique)] = []
 
     @property
     def columns(self) -> list[str]:
         """Those of the records that the analysis reads."""
         return list(dict.fromkeys([*formulas.columns_of(self.covariates or ""), *self.totals]))
+
+    @property
+    def open_models(self) -> dict[str, list[str]]:
+        """The models of each likelihood method across periods that is not turned off."""
+        return {method: names for method in PARAMETERS if (names := getattr(self, method)) not in ([], [NONE])}
+
+    @property
+    def open_columns(self) -> list[str]:
+        """Those that the formulas of these models name."""
+        named = (open_models.columns_of(method, names) for method, names in self.open_models.items())
+        return sorted({column for columns in named for column in columns})
+
+    @field_validator(*PARAMETERS)
+    @classmethod
+    def _models_are_known(cls, names: list[str], info: ValidationInfo) -> list[str]:
+        return open_models.tidy(str(info.field_name), names)
+
+    @field_validator("double_tags")
+    @classmethod
+    def _two_tags(cls, columns: list[str]) -> list[str]:
+        if len(columns) not in (0, 2):
+            raise ValueError("name the two columns that hold an animal's tags, as in [left_tag, right_tag]")
+        return columns
 
     @field_validator("exclude_models")
     @classmethod
@@ -162,6 +200,7 @@ class Study(Section):
     fates: Fates = Fates()
     effort: Many[Pattern] = []
     traps: Many[Pattern] = []
+    period_covariates: Many[Pattern] = []
     untagged: Many[Text] = []
     tag_scope: Many[Column] | None = None
     max_absence_days: Days | None = None
@@ -185,9 +224,27 @@ class Study(Section):
             return self.analysis.closed_estimator
         return "coverage_n1" if self.design == "continuous" else "model_average"
 
+    @property
+    def group_columns(self) -> list[str]:
+        """The groups of capture histories that share a population."""
+        names = list(self.groups) or ["group"] * (self.format == "inp")
+        return [name for name in names if name not in self.split_by]
+
+    def summary_settings(self) -> dict[str, Any]:
+        """All that the summaries depend on, besides the records."""
+        settings = self.analysis
+        needed = [*settings.open_columns, *settings.double_tags, *["age"] * bool(settings.young)]
+        needed += ["state"] * (settings.memory or settings.open_models.get("multistate", [DEFAULT]) != [DEFAULT])
+        return {
+            "columns": settings.columns,
+            "design": self.design,
+            "open_columns": list(dict.fromkeys(needed)),
+            "if_present": [*self.group_columns, *["state"] * ("multistate" in settings.open_models)],
+        }
+
     def period_settings(self) -> dict[str, Any]:
         """All that the analysis of a single period depends on."""
-        analysis = self.analysis.model_dump(mode="json", exclude={"closed_estimator", "abundance_series"})
+        analysis = self.analysis.model_dump(mode="json", include=WITHIN_PERIODS)
         return {**analysis, "design": self.design, "seed": self.seed}
 
     @model_validator(mode="before")
@@ -230,6 +287,9 @@ class Study(Section):
             raise ValueError(f"{name} needs a closed_estimator from: {', '.join(methods[self.design])}")
         if settings.abundance_series == "model_average" != self.closed_estimator:
             raise ValueError(f"{name} has the closed_estimator {self.closed_estimator}, so its series is robust_adhoc")
+        for key in ("abundance_series", "survival_series"):
+            if (method := getattr(settings, key)) in PARAMETERS and method not in settings.open_models:
+                raise ValueError(f"{name} has no {method} models, so its {key} cannot be {method}")
         if self.design == "removal" and {"mb", "mbh"} <= set(settings.exclude_models):
             raise ValueError(f"{name} needs model mb or mbh")
         if self.design == "continuous" and (settings.covariates or settings.intervals == "bootstrap"):

@@ -27,6 +27,8 @@ class Chain:
     capture_probability: Sequence[Estimate] = ()
     doubts: tuple[str, ...] = ()
     """About its abundance in all periods alike."""
+    misfit: tuple[str, ...] = ()
+    """What the tests across periods found, for all that rests on the histories of marked animals."""
 
     @property
     def caught(self) -> list[int]:
@@ -34,7 +36,8 @@ class Chain:
 
     def doubts_of(self, quantity: str) -> tuple[str, ...]:
         """Survival rests on marked animals alone, and is robust to what biases abundance."""
-        return () if quantity.startswith("survival") else self.doubts
+        closed = self.method == "robust_adhoc" and quantity in ("abundance", "growth")
+        return self.doubts * (not quantity.startswith("survival")) + self.misfit * (not closed)
 
     @property
     def growth(self) -> list[Estimate]:

@@ -28,22 +28,32 @@ class Maxima:
     converged: NDArray[np.bool_]
 
 
-def maximise(objective: Objective, start: Floats, free: NDArray[np.bool_], tolerance: Floats) -> Maxima:
+def maximise(
+    objective: Objective,
+    start: Floats,
+    free: NDArray[np.bool_],
+    tolerance: Floats,
+    damping: float = 0.0,
+    most_steps: int = MOST_STEPS,
+) -> Maxima:
     """The parameters that are not `free` stay at `start`. A step that fails to climb is shortened.
 
     A model has converged once the squared length of its next step, in standard errors, is below its `tolerance`.
+    `damping` adds curvature in proportion to the gradient, so that a ridge or a boundary cannot take over the step.
     """
     count, size = start.shape
     best, value, step = start.copy(), np.full(count, -np.inf), np.zeros_like(start)
     covariance, gain, rows = np.zeros((count, size, size)), np.full(count, np.inf), np.arange(count)
     with np.errstate(all="ignore"):
-        for _ in range(MOST_STEPS):
+        for _ in range(most_steps):
             trial = best[rows] + step[rows]
             height, gradient, hessian = objective(trial, rows)
             climbed = (height >= value[rows] - 1e-10) & np.isfinite(hessian.sum(axis=(1, 2)))
             if not climbed.all():
                 step[rows[~climbed]] /= 4
                 rows, trial, height, gradient, hessian = (a[climbed] for a in (rows, trial, height, gradient, hessian))
+            if damping:
+                hessian = hessian - damping * np.abs(gradient).max(axis=1)[:, None, None] * np.eye(size)
             inverse = invert(-hessian, free[rows])
             ideal = (inverse @ gradient[:, :, None])[:, :, 0]
             best[rows], value[rows], covariance[rows], gain[rows] = (

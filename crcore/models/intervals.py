@@ -34,12 +34,10 @@ def abundance(size: float, variance: float, seen: float, ceiling: Callable[[], f
         lower = float(seen)
     if missed < 1 or se < NEGLIGIBLE:
         upper = max(upper, ceiling(), seen + 0.5)
-    if not upper < inf or value > SEARCH_LIMIT * seen:
+    if not upper < inf or value > SEARCH_LIMIT * max(seen, 1):
         return Estimate.not_estimable("the data put no useful upper limit on abundance")
-    cautions = precision(value, se)
-    if missed <= NEGLIGIBLE:
-        cautions = (AT_CATCH,)
-    elif value > seen / LEAST_CAUGHT:
+    cautions = (AT_CATCH,) if missed <= NEGLIGIBLE else precision(value, se)
+    if value > max(seen, 1) / LEAST_CAUGHT:
         cautions += (f"under {LEAST_CAUGHT:.0%} of these animals were caught, so the model decides the answer",)
     return Estimate(value, se, lower, upper, float(size), cautions)
 

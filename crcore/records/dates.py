@@ -60,6 +60,11 @@ def dates_from_parts(table: pd.DataFrame, name: str) -> pd.Series:
     return found.astype("str")
 
 
+def month_number(text: str) -> int | None:
+    day = _parse(f"2001 {text.removesuffix('.0')} 1", ("%Y %m %d", "%Y %b %d", "%Y %B %d"))
+    return int(day[5:7]) if day else None
+
+
 def _parse(text: str, forms: Iterable[str]) -> str | None:
     for form in forms:
         if form == "%Y%m%d" and len(text) != 8:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from crcore.config.model import Study
 from crcore.errors import input_error
-from crcore.records import animals, designs, populations, positions
+from crcore.records import animals, covariates, designs, populations, positions
 from crcore.records.audit import Audit
 from crcore.records.columns import check_columns
 from crcore.records.formats import FORMATS
@@ -20,7 +20,7 @@ TRAITS = ("animal", "species", "taxon", "sex", "age", "age_class", "stage", "sta
 
 
 def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
-    """The study's `captures`, `trapping` and `effort`, with its `inputs` and `record_issues`."""
+    """The study's `captures`, `trapping`, `effort` and `covariates`, with its `inputs` and `record_issues`."""
     check_columns(study, sources)
     audit = Audit(study.name, sources)
     rows, effort, traps = (_gather(sources, role, audit) for role in ("captures", "effort", "traps"))
@@ -68,13 +68,14 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
         conditions = designs.about_occasions(rows, [*place, "_period", "_occasion"])
     else:
         conditions = effort
+    trapping = populations.trapping_table(study, rows, untagged, place, schedule, positions.layouts(rows, grid, where))
+    by_period, given = covariates.match(_gather(sources, "covariates", audit), rows, trapping, study, audit)
     return {
         "captures": populations.captures_table(rows),
-        "trapping": populations.trapping_table(
-            study, rows, untagged, place, schedule, positions.layouts(rows, grid, where)
-        ),
+        "trapping": trapping,
+        "covariates": by_period,
         "effort": populations.effort_table(conditions, place),
-        **audit.tables([rows, effort, traps]),
+        **audit.tables([rows, effort, traps, given]),
     }
 
 

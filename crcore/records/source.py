@@ -5,7 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-Role = Literal["captures", "effort", "traps"]
+Role = Literal["captures", "effort", "traps", "covariates"]
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ ANNUAL_COVER = 0.75
 SEASON_SHIFT_DAYS = 45
 SEVERAL_YEARS = 550
 UNLIKE_INTERVALS = "not comparable with other years: its intervals differ in length, and longer ones miss more recruits"
+NONE_CAUGHT = "no animal was caught in {}"
 INDEX_ONLY = "abundance is only an index"
 
 
@@ -57,6 +58,8 @@ def survival(chain: Chain, timeline: Timeline, year: int, annual: bool) -> Estim
     if annual and days < ANNUAL_COVER * length:
         return Estimate.not_estimable(f"survival is known for {days} days, less than three quarters of the year")
     parts = [chain.survival[share.start] for share in usable]
+    if not all(part.uncapped for part in parts):
+        return Estimate.not_estimable("no marked animal is known to have survived one of the year's intervals")
     powers = [share.fraction * (length if annual else 30) / days for share in usable]
     rate = prod(part.uncapped**power for part, power in zip(parts, powers, strict=True))
     errors = combine((rate * power / part.uncapped, part.errors) for part, power in zip(parts, powers, strict=True))
@@ -91,6 +94,8 @@ def per_capita(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     recruits, size = recruitment(chain, timeline, year), abundance(chain, timeline, year)
     if not (recruits.estimable and size.estimable):
         return size if recruits.estimable else recruits
+    if not size.lower:
+        return Estimate.not_estimable(NONE_CAUGHT.format(year))
     rate = recruits.uncapped / size.uncapped
     errors = combine([(1 / size.uncapped, recruits.errors), (-rate / size.uncapped, size.errors)])
     return intervals.recruitment(rate, errors).with_doubt(*recruits.doubts, *size.doubts)
@@ -104,6 +109,8 @@ def growth(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     for other, size in sizes.items():
         if not size.estimable:
             return Estimate.not_estimable(f"no abundance for {other}: {size.reason}")
+        if not size.lower:
+            return Estimate.not_estimable(NONE_CAUGHT.format(other))
     found = intervals.growth(*sizes.values())
     first, second = (_season(chain, timeline, other) for other in sizes)
     if abs(first - second) > SEASON_SHIFT_DAYS:
@@ -120,13 +127,15 @@ def _season(chain: Chain, timeline: Timeline, year: int) -> float:
 
 
 def _inherit(whole: Estimate, parts: Sequence[Estimate]) -> Estimate:
-    """Passes on the commonest doubt when half or more of the parts have one. A test rejects some parts by chance."""
+    """When half or more of the parts have a doubt, passes on the commonest and any that half of them share.
+
+    A test rejects some parts by chance.
+    """
     doubted = [part for part in parts if part.doubts]
     if 2 * len(doubted) < len(parts):
         return whole
-    if len(parts) == 1:
-        return whole.with_doubt(*parts[0].doubts)
-    return whole.with_doubt(Counter(doubt for part in doubted for doubt in part.doubts).most_common(1)[0][0])
+    counts = Counter(doubt for part in doubted for doubt in part.doubts).most_common()
+    return whole.with_doubt(counts[0][0], *(doubt for doubt, count in counts if 2 * count >= len(parts)))
 
 
 def _none_estimable(parts: Sequence[Estimate], unit: str) -> Estimate:

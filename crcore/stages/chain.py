@@ -21,5 +21,5 @@ def run(run_file: str, key: str) -> None:
         )
         for name in PARTS
     }
-    periods = fetch("summaries", task.summaries, "periods")
-    store("chains", key, analyse_populations(Study.model_validate(task.settings), periods, closed))
+    summary = {name: fetch("summaries", task.summaries, name) for name in ("periods", "encounters", "conditions")}
+    store("chains", key, analyse_populations(Study.model_validate(task.settings), summary, closed))

@@ -27,7 +27,7 @@ def prepare(path: Path) -> Run:
         digests = {key: {name: _digest(file, name) for name, file in named.items()} for key, named in files.items()}
         settings = study.model_dump(mode="json", exclude_unset=True)
         records = make_key(study.name, {k: v for k, v in settings.items() if k not in ("analysis", "seed")}, digests)
-        summaries = make_key(study.name, records, study.analysis.columns)
+        summaries = make_key(study.name, records, study.summary_settings())
         chain = make_key(study.name, summaries, study.analysis.model_dump(), study.seed)
         paths = {key: {name: str(file) for name, file in named.items()} for key, named in files.items()}
         studies.append(StudyRun(settings, paths, records, summaries, chain))

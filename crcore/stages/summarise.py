@@ -12,4 +12,4 @@ def run(run_file: str, key: str, threads: str) -> None:
     task = work.Run.load(run_file).study(key)
     study = Study.model_validate(task.settings)
     records = {name: Path(work.file("records", task.records, name)) for name in RECORDS}
-    store("summaries", key, summarise(records, study.analysis.columns, study.design, int(threads)))
+    store("summaries", key, summarise(records, **study.summary_settings(), threads=int(threads)))

@@ -15,8 +15,8 @@ from typing import Any, Self
 BAD_INPUT = "Bad input: "
 TABLES = ("inputs", "record_issues", "periods", "tests", "models", "estimates", "timeseries")
 CONTENTS = {
-    "records": ("captures", "trapping", "effort", "inputs", "record_issues"),
-    "summaries": ("statistics", "periods", "m_array"),
+    "records": ("captures", "trapping", "effort", "covariates", "inputs", "record_issues"),
+    "summaries": ("statistics", "periods", "encounters", "conditions"),
     "batches": ("statistics",),
     "closed": ("tests", "models", "estimates"),
     "chains": ("tests", "models", "estimates", "timeseries"),
@@ -100,7 +100,7 @@ class Run:
 
     def chain_inputs(self, key: str) -> list[str]:
         closed = [path for batch in self.batches()[key] for path in files("closed", batch)]
-        return [file("summaries", self.study(key).summaries, "periods"), *closed]
+        return [*files("summaries", self.study(key).summaries), *closed]
 
     def parts(self) -> list[str]:
         """The files that make up the result tables, in order."""

@@ -9,23 +9,31 @@ import pyarrow as pa
 
 from crcore.errors import InputError, suggestion
 
-RECORDS = ("captures", "trapping", "effort")
+RECORDS = ("captures", "trapping", "effort", "covariates")
 NUMBERING = ("period_number", "occasion_number")
 OWN_COLUMNS = {
     "captures": ("population", *NUMBERING, "animal_number", "frequency", "lost", "moment", "position_x", "position_y"),
     "effort": ("place", *NUMBERING),
+    "covariates": ("population", NUMBERING[0]),
 }
+Relations = Mapping[str, duckdb.DuckDBPyRelation]
 
 
 def summarise(
-    records: Mapping[str, Path | pa.Table], columns: Sequence[str] = (), design: str = "recapture", threads: int = 1
+    records: Mapping[str, Path | pa.Table],
+    columns: Sequence[str] = (),
+    design: str = "recapture",
+    open_columns: Sequence[str] = (),
+    if_present: Sequence[str] = (),
+    threads: int = 1,
 ) -> dict[str, pa.Table]:
     """The statistics of one study, from its Parquet files or from the same tables in memory.
 
-    `columns` are those of the users' own that the analysis needs. One that the effort has describes occasions.
+    `columns` are those of the users' own that the closed models need. One that the effort has describes occasions.
+    The models across periods need `open_columns`, and use those `if_present`.
     """
     with duckdb.connect(config={"threads": threads}) as database:
-        captures, trapping, effort = (
+        captures, trapping, effort, covariates = (
             database.read_parquet(str(source)) if isinstance(source, Path) else database.from_arrow(source)
             for source in map(records.__getitem__, RECORDS)
         )
@@ -33,9 +41,7 @@ def summarise(
             columns = list(dict.fromkeys([*columns, "effort"]))
         of_occasions = [column for column in columns if column in effort.columns]
         of_animals = [column for column in columns if column not in of_occasions]
-        for column in set(of_animals) - set(captures.columns):
-            hint = suggestion(column, captures.columns[len(OWN_COLUMNS["captures"]) :] + effort.columns[3:])
-            raise InputError(f'analysis: neither the captures nor the effort have the column "{column}". {hint}')
+        _require(columns, {"captures": captures, "effort": effort}, "neither the captures nor the effort have")
         _view(captures, "captures", "traits", of_animals)
         _view(effort, "effort", "conditions", of_occasions)
         trapping.create_view("trapping")
@@ -49,15 +55,50 @@ def summarise(
                 statistics.columns + details.columns, statistics.column_names + details.column_names
             ),
             "periods": pa.table(database.sql(_sql("across_periods"))),
-            "m_array": pa.table(database.sql(_sql("m_array"))),
+            **_across(
+                database, {"captures": captures, "effort": effort, "covariates": covariates}, open_columns, if_present
+            ),
         }
 
 
-def _view(table: duckdb.DuckDBPyRelation, name: str, list_name: str, columns: Sequence[str]) -> None:
+def _across(
+    database: duckdb.DuckDBPyConnection, tables: Relations, needed: Sequence[str], if_present: Sequence[str]
+) -> dict[str, pa.Table]:
+    """Where no table has a column of effort, each row of the effort table counts as 1."""
+    _require(needed, tables, "no table of captures, effort or period covariates has")
+    theirs = {name: _users_columns(name, table) for name, table in tables.items()}
+    effort, of_periods = tables["effort"], theirs["covariates"]
+    if not any("effort" in columns for columns in theirs.values()):
+        effort = effort.select(duckdb.StarExpression(), duckdb.ConstantExpression("1").alias("effort"))
+    wanted = [column for column in dict.fromkeys([*needed, "effort"]) if column not in of_periods]
+    of_occasions = [column for column in wanted if column in effort.columns]
+    of_animals = [c for c in dict.fromkeys([*wanted, *if_present]) if c in theirs["captures"] and c not in of_occasions]
+    _view(tables["captures"], "captures", "traits", of_animals, "open_")
+    _view(effort, "effort", "conditions", of_occasions, "open_")
+    _view(tables["covariates"], "covariates", "conditions", of_periods)
+    names = {"of_occasions": of_occasions, "of_periods": of_periods}
+    return {
+        "encounters": pa.table(database.sql(_sql("open_encounters"), params={"names": of_animals})),
+        "conditions": pa.table(database.sql(_sql("open_conditions"), params=names)),
+    }
+
+
+def _users_columns(name: str, table: duckdb.DuckDBPyRelation) -> list[str]:
+    return [column for column in table.columns if column not in (*OWN_COLUMNS[name], "input_number", "line")]
+
+
+def _require(columns: Sequence[str], tables: Relations, lack: str) -> None:
+    known = [column for name, table in tables.items() for column in _users_columns(name, table)]
+    for column in columns:
+        if column not in known:
+            raise InputError(f'analysis: {lack} the column "{column}". {suggestion(column, dict.fromkeys(known))}')
+
+
+def _view(table: duckdb.DuckDBPyRelation, name: str, list_name: str, columns: Sequence[str], prefix: str = "") -> None:
     """Our own columns, and the users' as one list, so that the SQL never holds their names."""
     listed = duckdb.FunctionExpression("list_value", *map(duckdb.ColumnExpression, columns))
     values = listed.cast(duckdb.list_type(duckdb.sqltype("VARCHAR"))).alias(list_name)
-    table.select(*map(duckdb.ColumnExpression, OWN_COLUMNS[name]), values).create_view(name)
+    table.select(*map(duckdb.ColumnExpression, OWN_COLUMNS[name]), values).create_view(prefix + name)
 
 
 def _sql(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Any table with a row a capture, and the tables of effort and of traps."""
+"""Any table with a row a capture, and the tables of effort, traps and period covariates."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -18,6 +18,7 @@ REQUIRED: dict[Role, list[tuple[str, ...]]] = {
     "captures": [("animal",), TIME],
     "effort": [TIME],
     "traps": [("trap",), ("x",), ("y",)],
+    "covariates": [("period", "year")],
 }
 
 
@@ -50,6 +51,8 @@ def interpret(table: pd.DataFrame, name: str, study: Study, role: Role) -> Sourc
                 f"there is no {' or '.join(choices)} column among: {', '.join(headers)[:400]}. "
                 f"Say which it is, as in `columns: {{{choices[0]}: YOUR_HEADER}}`.",
             )
+    if role == "covariates":
+        return Source(name, role, table)
     if role == "captures" and study.design == "removal":
         table = designs.as_removals(table, name)
     if study.design == "continuous" and role != "traps":

@@ -1,0 +1,61 @@
+"""The names of the likelihood models across periods, such as `phi~year + sex  p~time`."""
+
+import re
+from collections.abc import Iterable
+
+from crcore.config import formulas
+from crcore.errors import suggestion
+from crcore.models.likelihood.specification import BUILT_IN, DEFAULT, FIXED, OF_PERIODS, PARAMETERS, Model
+
+NONE = "none"
+_PART = re.compile(r"(\w+)\s*([~=])")
+
+
+def tidy(method: str, names: Iterable[str]) -> list[str]:
+    """
+    >>> tidy("cjs", ["Default", "p ~ Time, phi ~ year + sex"])
+    ['default', 'phi~year+sex p~time']
+    """
+    texts = [name.casefold() for name in names]
+    if NONE in texts and len(texts) > 1:
+        raise ValueError(f"{NONE} stands alone")
+    return list(dict.fromkeys(text if text in (DEFAULT, NONE) else _model(method, text).name for text in texts))
+
+
+def columns_of(method: str, names: Iterable[str]) -> list[str]:
+    """The variables that the models take from the users' tables."""
+    models = [Model.named(method, name) for name in names if name not in (DEFAULT, NONE)]
+    return sorted(frozenset().union(*(model.variables() for model in models)) - BUILT_IN)
+
+
+def _model(method: str, text: str) -> Model:
+    before, *parts = _PART.split(text)
+    if before.strip() or not parts:
+        raise ValueError(f'give {DEFAULT}, {NONE}, or a formula for each parameter, as in "phi~year+sex p~time"')
+    given: dict[str, str] = {}
+    for parameter, sign, formula in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        if parameter not in PARAMETERS[method]:
+            hint = suggestion(parameter, PARAMETERS[method])
+            raise ValueError(f'{method} has no parameter "{parameter}". {hint}'.removesuffix("."))
+        if parameter in given:
+            raise ValueError(f"{parameter} has two formulas; list each model on its own")
+        formula = formula.strip(" ,;")
+        if sign == "=" and (method != "popan" or FIXED.get(parameter) != f"={formula}"):
+            raise ValueError(f'write "{parameter}~" before a formula; only phi=1 and entry=0, in popan, fix a value')
+        given[parameter] = f"={formula}" if sign == "=" else formulas.tidy(formula, (*formulas.FUNCTIONS, "random"))
+    model = Model.of(method, **given)
+    for parameter in given:
+        _check(model, parameter)
+    if "share" in given and "mixture" not in model.variables():
+        raise ValueError("share needs mixture in the formula of p")
+    return model
+
+
+def _check(model: Model, parameter: str) -> None:
+    formula, variables = model.formula(parameter), model.variables(parameter)
+    if wrong := variables & BUILT_IN - OF_PERIODS - PARAMETERS[model.method][parameter]:
+        raise ValueError(f"{min(wrong)} does not apply to {parameter} in {model.method}")
+    if "mixture" in variables and any("mixture" in term and term != "mixture" for term in formula.split("+")):
+        raise ValueError("mixture can only be added, as in p~time+mixture")
+    if "0" in variables:
+        raise ValueError("the intercept cannot be left out")

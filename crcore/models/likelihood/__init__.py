@@ -1,0 +1,1 @@
+"""What the likelihood models across periods share: formulas, the likelihood, its fit, and the comparison of fits."""

@@ -1,0 +1,126 @@
+"""All that the likelihood models know of one population."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crcore.models.statistics import Counts, Floats
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Numbers or, where there are `levels`, their positions."""
+
+    values: Floats
+    levels: Sequence[str] = ()
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def categories(cls, texts: Sequence[str], doubts: tuple[str, ...] = ()) -> "Variable":
+        levels, codes = np.unique(np.array(texts, dtype=object), return_inverse=True)
+        return cls(codes.astype(float), levels.tolist(), doubts)
+
+    def at(self, *index: Counts) -> "Variable":
+        return Variable(self.values[index], self.levels, self.doubts)
+
+    @property
+    def varies(self) -> bool:
+        return bool(len(self.values) and self.values.min() < self.values.max())
+
+
+@dataclass(frozen=True)
+class Encounters:
+    """An element for each animal and period in which it was caught, by animal and then by period.
+
+    Animals and periods are numbered from 0. One animal may stand for `count` that have the same history.
+    """
+
+    animal: Counts
+    period: Counts
+    count: Counts
+    lost: NDArray[np.bool_]
+    times: Counts
+    """How often it was caught in the period."""
+    occasions: Counts
+    """The occasions of those captures, from 0: the first encounter's, then the second's, and so on."""
+
+    @classmethod
+    def of(cls, caught: NDArray[np.bool_], count: Counts, occasions: Sequence[int] = ()) -> "Encounters":
+        """From a row for each history. A negative `count` was not released at its last capture."""
+        starts = np.cumsum([0, *(occasions or [1] * caught.shape[1])])
+        animal, column = np.nonzero(caught)
+        period = np.searchsorted(starts, column, side="right") - 1
+        _, first, times = np.unique(animal * len(starts) + period, return_index=True, return_counts=True)
+        own = animal[first]
+        lost = (count[own] < 0) & (np.diff(own, append=-1) != 0)
+        return cls(own, period[first], np.abs(count)[own], lost, times, column - starts[period])
+
+    @cached_property
+    def first(self) -> NDArray[np.bool_]:
+        return np.asarray(np.diff(self.animal, prepend=-1) != 0)
+
+    @cached_property
+    def last(self) -> NDArray[np.bool_]:
+        return np.asarray(np.diff(self.animal, append=-1) != 0)
+
+    @cached_property
+    def cohort(self) -> Counts:
+        """The period in which the animal was marked."""
+        return np.asarray(self.period[self.first][np.cumsum(self.first) - 1])
+
+    @cached_property
+    def recaptures(self) -> int:
+        """In a later period than that of marking."""
+        return int(self.count[~self.first].sum())
+
+    @cached_property
+    def repeats(self) -> int:
+        """Recaptures within a period."""
+        return int(self.count @ (self.times - 1))
+
+
+@dataclass(frozen=True)
+class Population:
+    encounters: Encounters
+    occasions: Counts
+    """In each period."""
+    clock: Floats
+    """When each period was: in years, or in periods where there are neither dates nor years."""
+    of_periods: Mapping[str, Variable] = field(default_factory=dict)
+    of_occasions: Mapping[str, Variable] = field(default_factory=dict)
+    """[period, occasion]. Each is also among those `of_periods`."""
+    of_animals: Mapping[str, Variable] = field(default_factory=dict)
+    states: Variable | None = None
+    """At each encounter, or UNKNOWN."""
+    young: NDArray[np.bool_] | None = None
+    """Whether the animal was recorded as young, at each encounter. The models read that of its marking."""
+    tags: Counts | None = None
+    """[encounter, 2]: how many of its earlier tags the animal still had, and how many it left with; or UNKNOWN."""
+
+    @property
+    def k(self) -> int:
+        return len(self.occasions)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Of the intervals, in multiples of the median one. Two periods of one day are taken as half a day apart."""
+        lengths = np.maximum(np.diff(self.clock), 0.5 / 365)
+        return np.asarray(lengths / np.median(lengths))
+
+    def by_period(self, which: NDArray[np.bool_] | bool = True) -> Floats:
+        """The number of animals in `which` of the encounters."""
+        return np.bincount(self.encounters.period, self.encounters.count * which, self.k).astype(float)
+
+    @property
+    def slow_to_mature(self) -> bool:
+        """Whether over a tenth of the young that were caught in a later period were still young then."""
+        if self.young is None:
+            return False
+        seen = self.encounters
+        second = np.flatnonzero(self.young & seen.first & ~seen.last) + 1
+        return bool(seen.count[second] @ self.young[second] > seen.count[second].sum() / 10)

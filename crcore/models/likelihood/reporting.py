@@ -1,0 +1,77 @@
+"""From a reading to estimates, each with the interval and the cautions that suit its quantity."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import exp, sqrt
+
+import numpy as np
+
+from crcore.models import intervals
+from crcore.models.estimate import Errors, Estimate
+from crcore.models.intervals import Z
+from crcore.models.likelihood.fit import BOUNDARY
+from crcore.models.likelihood.readings import UNBOUNDED, Reading
+from crcore.models.statistics import Floats
+
+STEEP = 1.0
+"""With a larger standard error of the logit, a logit-normal interval runs to both ends of the range."""
+WIDE, USELESS = 0.6, 0.94
+VAGUE_EFFECT = 1e3
+WHOLE_SUPPORT = 0.8
+
+
+def estimates(quantity: str, reading: Reading, least: Floats, with_errors: bool) -> Iterator[Estimate]:
+    """`least` is the number of animals that each abundance is known to reach."""
+    columns = (reading.value, reading.se, reading.calm, reading.calm_variance, reading.lack, reading.support)
+    for i, (value, se, calm, variance, lack, support) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+        if lack:
+            yield Estimate.not_estimable(lack)
+            continue
+        if quantity in ("abundance", "superpopulation"):
+            found = _abundance(value, se, float(least[i]))
+        elif quantity == "recruitment":
+            found = intervals.recruitment(value if abs(value) > 1e-3 else 0.0, {("fit", 0): se})
+        elif quantity == "growth":
+            found = intervals.positive(value, se)
+        elif quantity == "effect":
+            found = (
+                intervals.effect(value, se) if se**2 < VAGUE_EFFECT * variance else Estimate.not_estimable(UNBOUNDED)
+            )
+        else:
+            found = _probability(value, se, calm * (1 - calm) / max(variance, 1e-300))
+        if support < WHOLE_SUPPORT:
+            found = found.with_doubt("leaves out models that fit well but cannot estimate it")
+        yield replace(found, errors=_named(reading.errors[i], se)) if with_errors else found
+
+
+def _abundance(size: float, se: float, least: float) -> Estimate:
+    # With nothing caught, 4.5 of the standard errors that half an animal has reach the exact binomial limit.
+    return intervals.abundance(size if size > least + 1e-3 else least, se**2, least, lambda: size + 4.5 * se)
+
+
+def _probability(value: float, se: float, trials: float) -> Estimate:
+    """Logit-normal; or near a boundary, Wilson's interval for as many trials as the fit's information is worth."""
+    bound = min(value, 1 - value) < BOUNDARY
+    value = float(round(value)) if bound else value
+    spread = value * (1 - value)
+    if se < STEEP * spread:
+        factor = exp(Z * se / spread)
+        lower, upper = value / (value + (1 - value) * factor), value / (value + (1 - value) / factor)
+    else:
+        trials = max(min(trials, spread / se**2) if se**2 * trials > spread > 0.09 else trials, 1e-9)
+        middle, reach = value + Z**2 / (2 * trials), Z * sqrt(spread / trials + (Z / (2 * trials)) ** 2)
+        lower, upper = ((middle + side * reach) / (1 + Z**2 / trials) for side in (-1, 1))
+        lower, upper = min(max(lower, 0.0), value), max(min(upper, 1.0), value)
+    if upper - lower > USELESS:
+        return Estimate.not_estimable(UNBOUNDED)
+    cautions = (
+        intervals.precision(value, se) if not bound else (f"at its {'upper' if value else 'lower'} bound of {value:g}",)
+    )
+    if not cautions and upper - lower > WIDE:
+        cautions = ("imprecise (the interval spans most of the range)",)
+    return Estimate(value, se, lower, upper, value, cautions)
+
+
+def _named(errors: Floats, se: float) -> Errors:
+    sources = np.flatnonzero(np.abs(errors) > 1e-3 * se)
+    return dict(zip((("fit", source) for source in sources.tolist()), errors[sources].tolist(), strict=True))

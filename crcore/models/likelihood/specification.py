@@ -1,0 +1,121 @@
+"""A model as its formulas, such as `phi~year+sex p~time`, and the terms that every population has."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+Term = tuple[str, ...]
+"""The factors of one interaction. A factor is a variable, or log(), sqrt(), factor() or random() of one."""
+
+DEFAULT = "default"
+"""Among the names of models, it stands for the default set."""
+OF_PERIODS = frozenset({"time", "year", "season", "month", "trend", "effort"})
+OF_MARKED = frozenset({"transient", "young", "since_marking"})
+OF_STATES = OF_MARKED | {"trap_response", "state", "previous"}
+OF_CAPTURE = frozenset({"young", "marked"})
+# For each method, its parameters and what their formulas may name besides columns and OF_PERIODS.
+PARAMETERS: Mapping[str, Mapping[str, frozenset[str]]] = {
+    "cjs": {"phi": OF_MARKED, "p": OF_MARKED | {"trap_response"}, "retention": OF_MARKED},
+    "popan": {"phi": frozenset(), "p": frozenset(), "entry": frozenset()},
+    "robust": {
+        "phi": OF_MARKED,
+        "p": OF_CAPTURE | {"occasion", "behaviour", "mixture"},
+        "share": OF_CAPTURE,
+        "gamma": frozenset({"away"}),
+        "retention": OF_MARKED,
+    },
+    "multistate": {"phi": OF_STATES, "p": OF_STATES, "psi": OF_STATES | {"to_state"}, "retention": OF_MARKED},
+}
+BUILT_IN = OF_PERIODS.union(*(names for method in PARAMETERS.values() for names in method.values()))
+UNLESS_GIVEN = {"phi": "1", "p": "1", "entry": "1", "psi": "state:to_state"}
+FIXED = {"phi": "=1", "entry": "=0"}
+"""The births-only and deaths-only restrictions of `popan`."""
+
+
+@dataclass(frozen=True)
+class Model:
+    method: str
+    formulas: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def of(cls, method: str, **formulas: str) -> "Model":
+        given = UNLESS_GIVEN | {parameter: formula for parameter, formula in formulas.items() if formula}
+        return cls(method, tuple((name, given[name]) for name in PARAMETERS[method] if name in given))
+
+    @classmethod
+    def named(cls, method: str, name: str) -> "Model":
+        """
+        >>> Model.named("popan", "entry=0 p~time").name
+        'phi~1 p~time entry=0'
+        """
+        return cls.of(method, **dict(re.findall(r"(\w+)~?(\S+)", name)))
+
+    @property
+    def name(self) -> str:
+        return " ".join(name + "~" * (not text.startswith("=")) + text for name, text in self.formulas)
+
+    def formula(self, parameter: str) -> str:
+        return dict(self.formulas).get(parameter, "")
+
+    def fixes(self, parameter: str) -> bool:
+        return self.formula(parameter).startswith("=")
+
+    def variables(self, parameter: str | None = None) -> frozenset[str]:
+        formulas = (text for name, text in self.formulas if parameter in (name, None))
+        return frozenset(variable_of(factor) for text in formulas for term in terms(text) for factor in term)
+
+    def but(self, **formulas: str) -> "Model":
+        return self.of(self.method, **dict(self.formulas) | formulas)
+
+    def plus(self, parameter: str, term: str) -> "Model":
+        parts = [part for part in self.formula(parameter).split("+") if part not in ("", "1", term)]
+        return self.but(**{parameter: "+".join([*parts, term])}) if term else self
+
+    def within(self, other: "Model", of_periods: frozenset[str]) -> bool:
+        """Whether this is `other` with some coefficients at 0. `time` takes in all the variables `of_periods`."""
+
+        def covers(large: Term, small: Term) -> bool:
+            return all(
+                factor in large
+                or f"factor({variable_of(factor)})" in large
+                or ("time" in large and variable_of(factor) in of_periods)
+                for factor in small
+            )
+
+        def shape(model: Model) -> tuple[object, ...]:
+            return bool(model.formula("gamma")), "mixture" in model.variables(), *map(model.fixes, FIXED)
+
+        if "random(" in self.name + other.name:
+            return False
+        return shape(self) == shape(other) and all(
+            any(covers(large, small) for large in terms(other.formula(parameter)))
+            for parameter, formula in self.formulas
+            for small in terms(formula)
+        )
+
+
+@cache
+def terms(formula: str) -> tuple[Term, ...]:
+    """Main effects first. The intercept is always there, and is not listed.
+
+    >>> terms("year*sex+1")
+    (('year',), ('sex',), ('year', 'sex'))
+    """
+    found: dict[frozenset[str], Term] = {}
+    for product in formula.split("+"):
+        parts = product.split("*")
+        for chosen in (chosen for size in range(len(parts)) for chosen in combinations(parts, size + 1)):
+            factors = (factor for part in chosen for factor in part.split(":"))
+            if term := tuple(dict.fromkeys(f for f in factors if f not in ("", "1", *FIXED.values()))):
+                found.setdefault(frozenset(term), term)
+    return tuple(sorted(found.values(), key=len))
+
+
+def is_random(term: Term) -> bool:
+    return any(factor.startswith("random(") for factor in term)
+
+
+def variable_of(factor: str) -> str:
+    return factor.removesuffix(")").rpartition("(")[2]

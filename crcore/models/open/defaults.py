@@ -1,0 +1,179 @@
+"""The models that are fitted unless the config names others. docs/open.md lists them.
+
+A model is left out where the recaptures are too few for its coefficients. The robust design has too many
+combinations to fit them all, so it settles survival, then capture, then emigration, and keeps every model it tried.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from crcore.models.likelihood.population import Population, Variable
+from crcore.models.likelihood.specification import Model
+from crcore.models.open.goodness import Goodness
+from crcore.models.open.search import Search
+
+LONG = 80
+"""With more periods than this, year and season take the place of a parameter for each period."""
+SHORT = 30
+RECAPTURES_EACH = 3
+ENOUGH = 30
+"""The recaptures between periods that it takes to look for transients or for Markovian emigration."""
+PLENTY = 100
+"""The recaptures within periods that it takes to measure trap response or heterogeneity."""
+
+
+@dataclass(frozen=True)
+class Hints:
+    goodness: Goodness
+    groups: Sequence[str] = ()
+    memory: bool = False
+
+
+def by_year(model: Model, population: Population) -> bool:
+    """Whether survival and entry are free to differ from year to year."""
+    year = population.of_periods.get("year")
+    if year is None or year.values[0] == year.values[-2]:
+        return not any(map(model.fixes, ("phi", "entry")))
+    return all(model.variables(name) & {"year", "time"} for name in ("phi", "entry") if model.formula(name))
+
+
+def cjs(search: Search, hints: Hints) -> None:
+    population, plain = search.population, Model.of("cjs")
+    most = max(population.encounters.recaptures / RECAPTURES_EACH, 4)
+    year, season, effort = _terms(population)
+    both = _sum(year, season)
+    if population.k <= LONG:
+        for phi, p in product(("1", "time"), repeat=2):
+            search.add(plain.but(phi=phi, p=p), max(search.sample_size - 2, 2))
+        others = [(year, "1"), (year, "time"), (year, effort), (season, "1"), (both, "1"), (both, "time")]
+        others += [("trend", "1")] * (population.k > 4)
+    else:
+        pairs = [("1", "1"), (season, season), (year, "1"), (year, season), (year, year), (season, both), (both, both)]
+        others = [(phi, _sum(p, effort)) for phi, p in pairs]
+    for phi, p in others:
+        search.add(plain.but(phi=phi or "1", p=p or "1"), most)
+    for group in hints.groups:
+        for model in (plain.but(phi=group), plain.but(p=group), plain.but(phi=group, p=group)):
+            search.add(model, most)
+    for group in hints.groups:
+        _extend(search, "phi", group, most)
+    _allow_for_marking(search, hints, most)
+
+
+def popan(search: Search, hints: Hints) -> None:
+    population, k = search.population, search.population.k
+    animals = population.by_period(population.encounters.first).sum()
+    most = max(population.encounters.recaptures / RECAPTURES_EACH + min(k, animals / RECAPTURES_EACH), 3)
+    year, season, effort = _terms(population)
+    both = _sum(year, season)
+    models = [("1", "1", "1")]
+    if k <= LONG:
+        models += [(phi, p, "time") for phi in ("1", year, "time") for p in ("1", "time")] + [(year, effort, both)]
+    else:
+        forms = [(season, season, season), ("1", "1", year), (year, season, both), (both, both, both)]
+        models += [(phi, _sum(p, effort), entry) for phi, p, entry in forms]
+    if k <= SHORT:
+        models += [("1", "1", "=0"), ("time", "time", "=0"), ("=1", "1", "1"), ("=1", "time", "time")]
+    for phi, p, entry in models:
+        search.add(Model.of("popan", phi=phi, p=p, entry=entry), most)
+
+
+def multistate(search: Search, hints: Hints) -> None:
+    population, plain = search.population, Model.of("multistate")
+    most = max(population.encounters.recaptures / RECAPTURES_EACH, 6)
+    year, season, _ = _terms(population)
+    for phi, p in product(("1", "state"), repeat=2):
+        search.add(plain.but(phi=phi, p=p), max(search.sample_size - 2, 2))
+    timed = ("time", "time") if population.k <= SHORT else (year, _sum(year, season))
+    for phi, p in ((timed[0], ""), ("", timed[1]), timed):
+        search.add(plain.but(phi=_sum(phi, "state"), p=_sum(p, "state")), most)
+    _allow_for_marking(search, hints, most)
+    if hints.memory and (best := search.best()):
+        search.add(best.but(psi="previous:state:to_state"))
+
+
+def robust(search: Search, hints: Hints) -> None:
+    population, seen = search.population, search.population.encounters
+    most = max((seen.recaptures + seen.repeats) / RECAPTURES_EACH, 4)
+    year, season, _ = _terms(population)
+    by_period = "time" if population.k <= LONG else _sum(year, season)
+    # A thin period cannot carry a capture probability of its own: with few recaptures, its abundance has no limit.
+    rich = np.bincount(seen.period, seen.count * (seen.times - 1), population.k).min() >= ENOUGH / 2
+    drift = by_period if rich or population.k > LONG else "random(time)"
+    behaviour = "behaviour" if seen.repeats >= PLENTY else "random(behaviour)"
+    kinds = [*["young"] * (population.young is not None), *hints.groups]
+    gammas = ["", "1"] if seen.recaptures >= ENOUGH / 3 else [""]
+
+    def best() -> Model:
+        return search.best(lambda model: by_year(model, population)) or Model.of("robust", gamma=gammas[-1])
+
+    def add(models: Iterable[Model]) -> None:
+        for model in list(models):
+            search.add(model, most)
+
+    def timed(by_time: str) -> Model:
+        own = (term for term in best().formula("p").split("+") if term in (*kinds, behaviour, "mixture"))
+        return best().but(p=_sum(by_time, *own))
+
+    survivals = [year, *[_sum(year, season), by_period] * (seen.recaptures >= ENOUGH)]
+    add(best().but(phi=phi) for phi in survivals)
+    add([best()])
+    for term in [*kinds, *["transient"] * (seen.recaptures >= ENOUGH)]:
+        add([best().plus("phi", term)])
+    captures = [_effort(population.of_occasions), drift, "occasion", _sum(drift, "occasion")]
+    captures += [_sum(drift, "occasion", "random(time):occasion")] * bool(population.occasions.sum() <= LONG)
+    add(map(timed, captures))
+    for term in kinds:
+        add([best().plus("p", term)])
+    mixtures = ["mixture", f"{behaviour}+mixture"] * bool(seen.repeats >= PLENTY and population.occasions.max() > 2)
+    unequal = product(["", behaviour, *mixtures], gammas)
+    add(best().plus("p", terms).but(gamma=gamma, share="marked") for terms, gamma in unequal)
+    if best().variables("p") & {"behaviour", "mixture"}:  # either can pass for a change with the occasion
+        add(map(timed, ("1", drift)))
+    if seen.recaptures >= ENOUGH and (best().formula("gamma") or hints.goodness.finding("2.CT")):
+        add([best().but(gamma="away")])
+    add([best().but(phi=_sum(*sorted(best().variables("phi") - {"year", "season", "time"})))])
+
+
+DEFAULTS: Mapping[str, Callable[[Search, Hints], None]] = {
+    "cjs": cjs,
+    "popan": popan,
+    "robust": robust,
+    "multistate": multistate,
+}
+
+
+def _terms(population: Population) -> tuple[str, str, str]:
+    """Those for year, season and effort; each is empty if it does not vary."""
+    known = population.of_periods
+    year, season = (name * (name in known and known[name].varies) for name in ("year", "season"))
+    return year, season, _effort(known)
+
+
+def _effort(variables: Mapping[str, Variable]) -> str:
+    effort = variables.get("effort")
+    return "log(effort)" if effort and not effort.levels and effort.values.max() > 1.1 * effort.values.min() else ""
+
+
+def _sum(*terms: str) -> str:
+    return "+".join(term for term in terms if term not in ("", "1")) or "1"
+
+
+def _allow_for_marking(search: Search, hints: Hints, most: float) -> None:
+    population = search.population
+    if population.young is not None:
+        _extend(search, "phi", "young", most)
+    if population.encounters.recaptures >= ENOUGH or hints.goodness.finding("3.SR"):
+        _extend(search, "phi", "transient", most)
+    if hints.goodness.finding("2.CT"):
+        _extend(search, "p", "trap_response", most)
+
+
+def _extend(search: Search, parameter: str, term: str, most: float) -> None:
+    """Adds the term to the best model, and to the best of those that can serve an annual series."""
+    for model in (search.best(), search.best(lambda model: by_year(model, search.population))):
+        if model:
+            search.add(model.plus(parameter, term), most + 1)

@@ -1,0 +1,94 @@
+"""Where the data cannot bear a likelihood model across periods, or give reason to doubt it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crcore.models.likelihood.population import UNKNOWN, Population
+from crcore.models.likelihood.readings import Label
+from crcore.models.likelihood.specification import OF_MARKED, Model
+from crcore.models.open.cjs import MOST_GROUPS
+from crcore.models.open.defaults import PLENTY
+from crcore.models.open.goodness import Goodness
+
+FEWEST, FEW = 3, 10
+MOST_OCCASIONS = 100
+HIGH_C_HAT = 3
+OF_MARKED_ANIMALS = ("survival", "temporary_emigration", "transition", "tag_retention")
+FEW_RECAPTURES = f"fewer than {FEWEST} animals were caught again in a later period"
+UNEQUAL = "animals differ in capture probability, which two classes allow for only in part, so this may be low"
+NONE_AT_LARGE = "no marked animal is known to have been at large at the time"
+
+
+def lack_of_data(method: str, population: Population) -> str | None:
+    seen = population.encounters
+    if method == "robust":
+        if population.occasions.max() > MOST_OCCASIONS:
+            return f"a period has over {MOST_OCCASIONS} occasions"
+        return None if seen.repeats >= FEWEST else f"there were fewer than {FEWEST} recaptures within periods"
+    if population.k < 3:
+        return "with two periods, survival cannot be told from capture probability"
+    if method == "multistate" and not 2 <= len(population.states.levels if population.states else ()) <= MOST_GROUPS:
+        return f"the state column needs from 2 to {MOST_GROUPS} different values"
+    return None if seen.recaptures >= FEWEST else FEW_RECAPTURES
+
+
+def unwatched(population: Population) -> NDArray[np.bool_]:
+    """The intervals whose survival a model could only borrow from other years, or from later animals."""
+    seen = population.encounters
+    released = population.by_period(~seen.lost)
+    at_large = (released + np.cumsum(population.by_period(seen.first) - population.by_period(seen.last)))[:-1] > 0
+    if "year" not in population.of_periods:
+        return np.asarray(np.cumsum(at_large) == 0)
+    years = population.of_periods["year"].values[:-1]
+    return np.asarray(~np.isin(years, years[at_large]) | (np.cumsum(at_large) == 0))
+
+
+def allowed_for(models: Iterable[Model]) -> frozenset[str]:
+    """The tests whose failure one of the models can explain."""
+    tests = set()
+    for model in models:
+        if model.variables("phi") & {*OF_MARKED, "age"} or model.formula("retention"):
+            tests.add("3.SR")
+        if model.variables() & {"trap_response", "away"}:
+            tests.add("2.CT")
+    return frozenset(tests)
+
+
+def of_model(model: Model, population: Population, goodness: Goodness) -> list[str]:
+    """Those that hold for all that the model estimates."""
+    doubts = [goodness.finding(test) for test in ("3.SR", "2.CT") if test not in allowed_for([model])]
+    variables = {**population.of_periods, **population.of_animals}
+    doubts += [doubt for name in sorted(model.variables() & variables.keys()) for doubt in variables[name].doubts]
+    if population.tags is not None and not model.formula("retention"):
+        doubts.append("takes no account of the loss of tags")
+    return [doubt for doubt in doubts if doubt]
+
+
+def of_abundance(model: Model) -> list[str]:
+    return [UNEQUAL] * ("mixture" in model.variables())
+
+
+def of_quantity(label: Label, method: str, population: Population) -> list[str]:
+    """Those that hold under every model."""
+    seen, quantity, doubts = population.encounters, label.quantity, []
+    if method == "robust" and quantity not in OF_MARKED_ANIMALS and seen.repeats < PLENTY:
+        doubts.append(f"fewer than {PLENTY} recaptures within periods say little of how animals differ")
+    if seen.recaptures < FEW and (method != "robust" or quantity in (*OF_MARKED_ANIMALS, "recruitment")):
+        doubts.append(f"rests on fewer than {FEW} recaptures between periods")
+    if quantity in ("transition", "temporary_emigration") and population.lengths.max() > 2 * population.lengths.min():
+        doubts.append("takes movement as the same over intervals whose lengths differ more than twofold")
+    if quantity == "recruitment" and population.tags is not None:
+        doubts.append("counts the animals that lost all their tags as recruits")
+    if quantity == "recruitment" and label.group and population.slow_to_mature:
+        doubts.append("takes the young as adults by the next period, but many were still recorded as young")
+    if method == "multistate" and population.states and (population.states.values == UNKNOWN).mean() > 0.1:
+        doubts.append("the state is missing at over a tenth of the captures, which is taken as chance")
+    return doubts
+
+
+def of_spread(goodness: Goodness, without: frozenset[str], c_hat: float) -> list[str]:
+    if c_hat > HIGH_C_HAT:
+        return [f"c-hat is over {HIGH_C_HAT}, so the model lacks structure that wider intervals cannot stand in for"]
+    return [finding] if (finding := goodness.finding("overall", without)) else []

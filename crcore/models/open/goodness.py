@@ -1,0 +1,147 @@
+"""The fit of the Cormack-Jolly-Seber model with all its parameters by period (Pradel 1993; Pradel et al. 2005).
+
+Each test is a sum over the periods of tables with two rows:
+
+    3.SR  newly marked or not, by whether ever caught again        2.CT  missed or caught, by whether caught next period
+    3.SM  newly marked or not, by when next caught                 2.CL  missed or caught, by when caught after that
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import copysign, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtrc, chdtri, gammaln, ndtr
+
+from crcore.models.closed.assumptions import LEVEL, Outcome
+from crcore.models.likelihood.population import Encounters
+from crcore.models.statistics import Floats
+
+LEAST_EXPECTED = 2
+SIGNED_LEVEL = 0.01
+DISPERSED_LEVEL = 0.15
+"""With a larger p-value, a c-hat above 1 is taken as chance."""
+NO_TABLES = "no period has animals in both rows and both columns of the test's table"
+# For each test: what its failure means, and what it means in the other direction.
+MEANINGS = {
+    "3.SR": (
+        "newly marked animals are caught again less often than others, as with transients, young animals or harm from "
+        "marking (test 3.SR)",
+        "newly marked animals are caught again more often than others, as with ageing or tag loss (test 3.SR)",
+    ),
+    "3.SM": (
+        "newly marked animals take another time to be caught again than others, as when animals differ (test 3.SM)",
+    ),
+    "2.CT": (
+        "an animal just caught is less likely to be caught next period: trap shyness (test 2.CT)",
+        "an animal just caught is more likely to be caught next period: trap happiness, animals that differ, or long "
+        "absences (test 2.CT)",
+    ),
+    "2.CL": ("capture bears on the chance of capture for over one period, as when animals differ (test 2.CL)",),
+    "overall": ("the histories vary more than the model allows (the overall test)",),
+}
+
+
+@dataclass(frozen=True)
+class Goodness:
+    sums: dict[str, tuple[float, int]]
+    """The chi-square and degrees of freedom of the four tests."""
+    signed: dict[str, float]
+    """For 3.SR and 2.CT: a normal deviate, positive for transients and for trap shyness."""
+
+    def total(self, without: frozenset[str] = frozenset()) -> tuple[float, int]:
+        parts = [part for name, part in self.sums.items() if name not in without]
+        return sum(part[0] for part in parts), sum(part[1] for part in parts)
+
+    def finding(self, test: str, without: frozenset[str] = frozenset()) -> str | None:
+        """What the test's failure means, if it fails."""
+        statistic, df = self.total(without) if test == "overall" else self.sums[test]
+        z = self.signed.get(test, 0.0)
+        return (
+            MEANINGS[test][z < 0]
+            if df and (chdtrc(df, statistic) < LEVEL or 2 * ndtr(-abs(z)) < SIGNED_LEVEL)
+            else None
+        )
+
+    def c_hat(self, without: frozenset[str] = frozenset()) -> float:
+        """The factor on the variances, from the tests other than those whose cause a model allows for."""
+        statistic, df = self.total(without)
+        return max(statistic / df, 1.0) if df and chdtrc(df, statistic) < DISPERSED_LEVEL else 1.0
+
+    def outcomes(self) -> dict[str, Outcome]:
+        found = {}
+        for test, (statistic, df) in {**self.sums, "overall": self.total()}.items():
+            p_value = float(chdtrc(df, statistic)) if df else 0
+            found[test] = Outcome(statistic, df, p_value, self.finding(test)) if df else Outcome(df=0, reason=NO_TABLES)
+        if (overall := found["overall"]).df:
+            found["c_hat"] = replace(overall, statistic=overall.statistic / overall.df)
+        for test, z in self.signed.items():
+            found[f"{test}.signed"] = Outcome(z, None, float(2 * ndtr(-abs(z))))
+        return found
+
+
+def goodness_of_fit(seen: Encounters, k: int) -> Goodness:
+    fates = _fates(seen, k, ~seen.lost)
+    m_array = fates.sum(axis=0)[:, :k]
+    earlier = m_array.cumsum(axis=0)
+    released = [fates[:, i, i + 1 :] for i in range(1, k - 1)]
+    return _summed(released, [np.array([earlier[i - 1, i + 1 :], m_array[i, i + 1 :]]) for i in range(1, k - 1)])
+
+
+def goodness_by_state(seen: Encounters, k: int, states: Floats) -> Goodness:
+    """For a multistate model: test 3 within each state of release. Test 2 needs the states of animals not caught."""
+    by_state = (_fates(seen, k, ~seen.lost & (states == state)) for state in np.unique(states[states >= 0]))
+    return _summed([fates[:, i, i + 1 :].copy() for fates in by_state for i in range(1, k - 1)], [])
+
+
+def _fates(seen: Encounters, k: int, released: NDArray[np.bool_]) -> Floats:
+    """[newly marked or not, period of release, period of next capture or k for never]"""
+    fates, following = np.zeros((2, k, k + 1)), np.where(seen.last, k, np.roll(seen.period, -1))
+    np.add.at(fates, ((~seen.first).astype(int), seen.period, following), seen.count * released)
+    return fates
+
+
+def _summed(released: Sequence[Floats], alive: Sequence[Floats]) -> Goodness:
+    """From each period's tables for tests 3 and 2, whose columns are the periods of next capture."""
+    tables = {
+        "3.SR": [np.column_stack([table[:, -1], table[:, :-1].sum(axis=1)]) for table in released],
+        "3.SM": [table[:, :-1] for table in released],
+        "2.CT": [np.column_stack([table[:, 0], table[:, 1:].sum(axis=1)]) for table in alive],
+        "2.CL": [table[:, 1:] for table in alive],
+    }
+    parts = {test: [_independence(table) for table in own] for test, own in tables.items()}
+    sums = {test: (sum(abs(x) for x, _ in own), sum(df for _, df in own)) for test, own in parts.items()}
+    signed = {
+        test: sum(copysign(sqrt(abs(x)), x) for x, _ in parts[test]) / sqrt(sums[test][1])
+        for test in ("3.SR", "2.CT")
+        if sums[test][1]
+    }
+    return Goodness(sums, signed)
+
+
+def _independence(table: Floats) -> tuple[float, int]:
+    """Pearson's chi-square, signed as the first cell's excess, and its degrees of freedom.
+
+    The thinnest columns are pooled. A 2 x 2 table that is still thin gets the chi-square of Fisher's exact p-value.
+    """
+    rows, table = table.sum(axis=1), table[:, table.any(axis=0)]
+    if not rows.all() or table.shape[1] < 2:
+        return 0.0, 0
+    shares = rows / rows.sum()
+    while table.shape[1] > 2 and shares.min() * table.sum(axis=0).min() < LEAST_EXPECTED:
+        order = np.argsort(table.sum(axis=0), kind="stable")
+        table = np.column_stack([table[:, order[:2]].sum(axis=1), table[:, order[2:]]])
+    expected = np.outer(shares, table.sum(axis=0))
+    thin = expected.min() < LEAST_EXPECTED
+    statistic = float(chdtri(1, _fisher(table)) if thin else ((table - expected) ** 2 / expected).sum())
+    return copysign(statistic, table[0, 0] - expected[0, 0]), table.shape[1] - 1
+
+
+def _fisher(table: Floats) -> float:
+    """The chance of a table with these margins that is no likelier than this one."""
+    (a, b), (c, d) = table
+    shifts = np.arange(-min(a, d), min(b, c) + 1)
+    logs = -sum(gammaln(count + sign * shifts + 1) for count, sign in ((a, 1), (b, -1), (c, -1), (d, 1)))
+    chances = np.exp(logs - np.max(logs))
+    return float(np.clip(chances[chances <= chances[shifts == 0] * (1 + 1e-7)].sum() / chances.sum(), 1e-300, 1))

@@ -1,0 +1,178 @@
+"""The whole analysis of one population by one likelihood method: its models, their comparison and their averages."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from math import inf
+
+import numpy as np
+
+from crcore.models.closed.assumptions import Outcome
+from crcore.models.estimate import Estimate
+from crcore.models.likelihood.population import Population
+from crcore.models.likelihood.readings import Label, Reading, average, growth
+from crcore.models.likelihood.reporting import estimates
+from crcore.models.likelihood.specification import DEFAULT, Model
+from crcore.models.open import doubts
+from crcore.models.open.defaults import DEFAULTS, SHORT, Hints, by_year
+from crcore.models.open.search import Search
+
+AVERAGE, BY_YEAR = "average", "average_by_year"
+LEAST_WEIGHT = 0.002
+FAR_WORSE = 7.0
+Estimates = dict[Label, list[Estimate]]
+
+
+@dataclass(frozen=True)
+class Compared:
+    """A model's line in the comparison. One that could not be fitted has only a `reason`."""
+
+    model: str | None
+    reason: str | None = None
+    parameters: int | None = None
+    loglik: float | None = None
+    aicc: float | None = None
+    qaicc: float | None = None
+    c_hat: float | None = None
+    weight: float | None = None
+    selected: bool = False
+
+
+@dataclass(frozen=True)
+class Findings:
+    compared: Sequence[Compared]
+    ratio_tests: Sequence[tuple[str, str, Outcome]] = ()
+    estimates: Mapping[str, Estimates] = field(default_factory=dict)
+    """By model or average."""
+    annual: str | None = None
+    """Which of those serves the annual series. Only its estimates carry their errors."""
+
+
+def analyse(method: str, population: Population, names: Sequence[str], hints: Hints, c_hat: float | None) -> Findings:
+    """`names` are those of the models, and may include DEFAULT. Without `c_hat`, it comes from the tests of fit."""
+    if lack := doubts.lack_of_data(method, population):
+        return Findings([Compared(None, lack)])
+    goodness = hints.goodness
+    failed = frozenset(test for test in ("3.SR", "2.CT") if goodness.finding(test))
+    search = Search(method, population, c_hat or goodness.c_hat(failed))
+    if DEFAULT in names:
+        DEFAULTS[method](search, hints)
+    named = [search.complete(Model.named(method, name)) for name in names if name != DEFAULT]
+    for model in named:
+        search.add(model)
+    models, failures = list(search.fitted), [Compared(model.name, why) for model, why in search.failed.items()]
+    if not models:
+        return Findings(failures or [Compared(None, "the data are too few for any model")])
+    explained = failed & doubts.allowed_for(models)
+    search.c_hat = c_hat or goodness.c_hat(explained)
+    report = Report(search, hints, doubts.of_spread(goodness, explained, search.c_hat))
+    found, annual = report.averages()
+    best = search.best()
+    for model in models:
+        if population.k <= SHORT or model in named:
+            found[model.name] = report.single(model)
+        elif model == best:
+            found[model.name] = {
+                label: own for label, own in report.single(model).items() if label.quantity == "effect"
+            }
+    compared = [
+        Compared(
+            model.name,
+            None,
+            round(search.fitted[model].fit.parameters),
+            search.fitted[model].fit.loglik,
+            _finite(search.criterion(model, 1.0)),
+            _finite(search.criterion(model)),
+            search.c_hat,
+            weight,
+            model == best,
+        )
+        for model, weight in zip(models, search.weights(models).tolist(), strict=True)
+    ]
+    tests = [(small.name, large.name, outcome) for small, large, outcome in search.ratio_tests()]
+    return Findings([*sorted(compared, key=lambda line: line.qaicc or inf), *failures], tests, found, annual)
+
+
+class Report:
+    def __init__(self, search: Search, hints: Hints, shared_doubts: Sequence[str]) -> None:
+        self.search, self.population, self.shared_doubts = search, search.population, shared_doubts
+        self.readings = cache(lambda model: search.fitted[model].readings(search.c_hat))
+        self.goodness = hints.goodness
+        self.unwatched = doubts.unwatched(self.population)
+
+    def doubts(self, model: Model) -> list[str]:
+        flaw = self.search.fitted[model].flaw
+        return doubts.of_model(model, self.population, self.goodness) + ([flaw] if flaw else [])
+
+    def single(self, model: Model) -> Estimates:
+        behind = self.search.criterion(model) > min(map(self.search.criterion, self.search.fitted)) + FAR_WORSE
+        worse = [f"another model fits far better (AICc by over {FAR_WORSE:g})"] * behind
+        return self._estimates(self.readings(model), {model: 1.0}, worse, with_errors=False)
+
+    def averages(self) -> tuple[dict[str, Estimates], str | None]:
+        """Over all models; and, for the annual series, over those that do not hold the years equal by assumption."""
+        everything = self._weighed(list(self.search.fitted))
+        if not everything:
+            return {}, None
+        free = self._weighed([model for model in self.search.fitted if by_year(model, self.population)])
+        if not free or free.keys() == everything.keys():
+            return {AVERAGE: self._average(everything, with_errors=True)}, AVERAGE
+        return {AVERAGE: self._average(everything, False), BY_YEAR: self._average(free, True)}, BY_YEAR
+
+    def _weighed(self, models: Sequence[Model]) -> dict[Model, float]:
+        weights = self.search.weights(models) if models else np.zeros(0)
+        total = weights[weights > LEAST_WEIGHT].sum()
+        return {model: w / total for model, w in zip(models, weights.tolist(), strict=True) if w > LEAST_WEIGHT}
+
+    def _average(self, weights: Mapping[Model, float], with_errors: bool) -> Estimates:
+        readings = average([self.readings(model) for model in weights], np.array(list(weights.values())))
+        found = self._estimates(readings, weights, [], with_errors)
+        if with_errors and not any(by_year(model, self.population) for model in weights):
+            for label in found.keys() & {Label("survival"), Label("entry_probability")}:
+                found[label] = [one.with_doubt("no model lets it differ freely among years") for one in found[label]]
+        return found
+
+    def _estimates(
+        self, readings: Mapping[Label, Reading], weights: Mapping[Model, float], worse: Sequence[str], with_errors: bool
+    ) -> Estimates:
+        own_doubts = [*_held(weights, self.doubts), *worse]
+        population, method, seen, found = self.population, self.search.method, self.population.encounters, {}
+        if Label("abundance") in readings:
+            readings = {**readings, Label("growth"): growth(readings[Label("abundance")])}
+        caught, new = population.by_period(), population.by_period(seen.first)
+        least = {Label("abundance"): caught, Label("superpopulation"): new.sum(keepdims=True)}
+        if method == "popan":
+            last = population.by_period(seen.last)
+            least[Label("abundance")] = np.cumsum(new - last) + last
+        if population.young is not None:
+            least[Label("abundance", ("young",))] = population.by_period(seen.first & population.young)
+        for label, reading in readings.items():
+            if reading.fixed:
+                continue
+            if label.quantity in doubts.OF_MARKED_ANIMALS:
+                lack = np.where(self.unwatched, doubts.NONE_AT_LARGE, reading.lack)
+                reading = replace(reading, lack=lack if seen.recaptures >= doubts.FEWEST else _few(lack))
+            reasons = [*own_doubts, *self.shared_doubts, *doubts.of_quantity(label, method, population)]
+            reasons += _held(weights, doubts.of_abundance) * (label.quantity == "abundance")
+            wanted = with_errors and label in (Label("abundance"), Label("survival"), Label("recruitment"))
+            found[label] = [
+                one.with_doubt(*reasons) for one in estimates(label.quantity, reading, least.get(label, caught), wanted)
+            ]
+        return found
+
+
+def _held(weights: Mapping[Model, float], doubts_of: Callable[[Model], list[str]]) -> list[str]:
+    """The doubts of the models that have half the weight."""
+    held: Counter[str] = Counter()
+    for model, weight in weights.items():
+        held.update(dict.fromkeys(doubts_of(model), weight))
+    return [doubt for doubt, weight in held.items() if weight >= 0.5]
+
+
+def _few(lack: np.ndarray) -> np.ndarray:
+    return np.full(len(lack), doubts.FEW_RECAPTURES, dtype=object)
+
+
+def _finite(criterion: float) -> float | None:
+    return criterion if criterion < inf else None

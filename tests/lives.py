@@ -1,0 +1,103 @@
+"""Simulated animals for the likelihood models across periods, written apart from the product's own simulator."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+FIRST_YEAR = 2010
+
+
+@dataclass(frozen=True)
+class World:
+    size: int = 150
+    """The animals at the start. About as many enter as die."""
+    survival: tuple[float, ...] = (0.45, 0.3, 0.5, 0.4, 0.55, 0.35)
+    """Of each year, for residents and adults in the first state."""
+    periods_a_year: int = 4
+    nights: int = 5
+    p: float = 0.3
+    period_sd: float = 0.0
+    behaviour: float = 0.0
+    bold: float = 0.0
+    """The gain in logit for the half of the animals that are bold in a period."""
+    lasting_sd: float = 0.0
+    """Of the logits that animals keep for life."""
+    away: tuple[float, float] = (0.0, 0.0)
+    """The chance of being away next period, for those present and for those away."""
+    transients: float = 0.0
+    young: float = 0.0
+    """The share of entrants that are young. They survive their first interval 0.7 times as well."""
+    retention: float = 1.0
+    """Of each of two tags, over an interval."""
+    moves: tuple[float, float] | None = None
+    """From state A to B, and back. In B animals survive an interval 0.9 times as well, and are caught less."""
+
+
+def live(world: World, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The captures, and the truth for each period and the interval after it. The last period opens a year."""
+    rng, each = np.random.default_rng(seed), world.periods_a_year
+    starts = [date(FIRST_YEAR + i // each, 1 + i % each * 12 // each, 1) for i in range(len(world.survival) * each + 1)]
+    rates = [
+        world.survival[a.year - FIRST_YEAR] ** ((b - a).days / (365 + (a.year % 4 == 0))) for a, b in pairwise(starts)
+    ]
+    leaves, stays = world.away
+
+    def born(count):
+        return {
+            "young": rng.random(count) < world.young,
+            "passing": rng.random(count) < world.transients,
+            "state": rng.integers(0, 2, count) * bool(world.moves),
+            "logit": rng.normal(logit(world.p), world.lasting_sd, count),
+            "away": np.zeros(count, bool),
+            "name": np.zeros(count, int),
+            "tags": np.zeros((count, 2), bool),
+        }
+
+    animals, named, captures, truth = born(world.size), 0, [], []
+    animals["away"] = rng.random(world.size) < leaves / (1 - stays + leaves)
+    for i, start in enumerate(starts):
+        count, seen = len(animals["away"]), np.zeros_like(animals["away"])
+        logits = animals["logit"] + rng.normal(0, world.period_sd) - 0.5 * animals["state"]
+        logits += world.bold * rng.integers(0, 2, count)
+        for night in range(world.nights):
+            caught = ~animals["away"] & (rng.random(count) < expit(logits + world.behaviour * seen))
+            seen |= caught
+            new = np.flatnonzero(caught & ~animals["tags"].any(axis=1))
+            animals["name"][new], animals["tags"][new], named = named + np.arange(len(new)), True, named + len(new)
+            for j in np.flatnonzero(caught):
+                name, (left, right) = animals["name"][j], animals["tags"][j]
+                about = "young" if animals["young"][j] else "adult", "AB"[animals["state"][j]]
+                captures.append(
+                    (name, start + timedelta(night), *about, f"L{name}" * int(left), f"R{name}" * int(right))
+                )
+        row = {"period": str(start), "year": start.year, "abundance": (~animals["away"]).sum()}
+        truth.append(row)
+        if i < len(rates):
+            chance = rates[i] * ~animals["passing"] * 0.7 ** animals["young"] * 0.9 ** animals["state"]
+            alive = rng.random(count) < chance
+            animals = {name: values[alive] for name, values in animals.items()}
+            count, entrants = alive.sum(), born(rng.poisson(world.size * (1 - rates[i]) * rng.uniform(0.6, 1.4)))
+            row |= {"survival": rates[i], "recruitment": len(entrants["young"]), "local young": animals["young"].sum()}
+            row["immigrants"] = (~entrants["young"]).sum()
+            animals["young"][:] = False
+            animals["away"] = rng.random(count) < np.where(animals["away"], stays, leaves)
+            animals["tags"] &= rng.random((count, 2)) < world.retention
+            animals["state"] ^= rng.random(count) < np.array(world.moves or (0, 0))[animals["state"]]
+            animals = {name: np.concatenate([values, entrants[name]]) for name, values in animals.items()}
+    frame = pd.DataFrame(captures, columns=["animal", "date", "age", "state", "left", "right"])
+    return frame, pd.DataFrame(truth)
+
+
+def by_year(truth: pd.DataFrame) -> pd.DataFrame:
+    """A row for each whole year and quantity of `timeseries`."""
+    years = truth.dropna().groupby("year")
+    annual = {"survival_annual": years.survival.prod(), "recruitment": years.recruitment.sum()}
+    return (
+        pd.DataFrame({**annual, "abundance": years.abundance.mean()})
+        .melt(var_name="quantity", ignore_index=False)
+        .reset_index()
+    )
