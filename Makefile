@@ -27,7 +27,9 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python benchmarks/monitoring.py
 	$(BIN)/python benchmarks/closed_speed.py
+	$(BIN)/python benchmarks/open_speed.py
 	$(BIN)/python benchmarks/closed_coverage.py
+	$(BIN)/python benchmarks/open_recovery.py
 	$(BIN)/python benchmarks/interval_coverage.py
 	$(BIN)/python benchmarks/published_simulations.py
 

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 RUNS = 5
-SECONDS, MEGABYTES = 60, 1000
+SECONDS, MEGABYTES = 120, 1000
 
 
 def main() -> int:

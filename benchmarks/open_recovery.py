@@ -47,8 +47,10 @@ def one_run(scenario: str, seed: int) -> pd.DataFrame:
     captures, truth = live(world, seed)
     results = crcore.estimate(captures, analysis=settings)
     annual = results.timeseries.merge(by_year(truth))
-    found = [annual[annual.quantity.isin(BOTH) | annual.method.isin(["robust", "popan"])]] * (not world.moves)
-    rows = results.estimates.query("model == 'average'").merge(truth, on="period")
+    annual.loc[annual.reason.str.contains("recruits of only", na=False), "estimate"] = None
+    found = [annual[annual.method.isin(["cjs", "popan", "robust"])]]
+    average = "average_by_year" if "average_by_year" in set(results.estimates.model) else "average"
+    rows = results.estimates[results.estimates.model == average].merge(truth, on="period")
     middle = rows[rows.period == f"{FIRST_YEAR + 3}-01-01"]
     for name in ("local young", "immigrants"):
         found.append(rows[rows.group == name].assign(quantity=name, value=rows[name]))

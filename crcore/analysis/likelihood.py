@@ -10,9 +10,9 @@ from crcore.models.closed.assumptions import Outcome
 from crcore.models.estimate import Estimate
 from crcore.models.likelihood.population import Population
 from crcore.models.likelihood.readings import Label
-from crcore.models.likelihood.specification import DEFAULT
+from crcore.models.likelihood.specification import DEFAULT, Model
 from crcore.models.open.defaults import Hints
-from crcore.models.open.doubts import lack_of_data
+from crcore.models.open.doubts import lack_of_data, of_model
 from crcore.models.open.goodness import Goodness, goodness_by_state, goodness_of_fit
 from crcore.models.open.suite import Estimates, Findings, analyse
 from crcore.summaries.unpacking import open_statistics
@@ -28,7 +28,7 @@ Doubts = Mapping[str, Sequence[Sequence[str]]]
 @dataclass
 class Likelihoods:
     misfit: tuple[str, ...] = ()
-    """What the tests found that also bears on the closed-form Jolly-Seber estimates."""
+    """What the tests, and any loss of tags, say against the closed-form Jolly-Seber estimates."""
     tests: list[Row] = field(default_factory=list)
     models: list[Row] = field(default_factory=list)
     estimates: list[Row] = field(default_factory=list)
@@ -38,7 +38,7 @@ class Likelihoods:
 def analyse_likelihoods(study: Study, periods: Sequence[Row], population: Population, doubts: Doubts) -> Likelihoods:
     settings, whole = study.analysis, {name: periods[0][name] for name in ("study", "population")}
     pooled = goodness_of_fit(population.encounters, population.k)
-    found = Likelihoods(tuple(filter(None, map(pooled.finding, ("3.SR", "2.CT")))))
+    found = Likelihoods(tuple(of_model(Model.of("cjs"), population, pooled)))
     if population.k > 2:
         found.tests += _tests(pooled, {**whole, "method": "cjs"})
     groups = [

@@ -39,7 +39,10 @@ def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     size = _inherit(replace(size, errors=errors), parts)
     alive = chain.counts.known_alive
     known = float(alive[usable].mean())
-    size = size.with_doubt(ABSENT) if size.value < known else replace(size, lower=max(size.lower, known))
+    if size.value < known - 1e-6:
+        size = size.with_doubt(ABSENT)
+    elif chain.method != "robust":  # which knows that some of those alive may be away
+        size = replace(size, lower=min(max(size.lower, known), size.value))
     if len(usable) < len(periods):
         # The periods with no estimate may have held no more than the animals known alive.
         least = (size.lower * len(usable) + float(alive[periods].sum() - alive[usable].sum())) / len(periods)

@@ -19,6 +19,7 @@ LONG = 80
 """With more periods than this, year and season take the place of a parameter for each period."""
 SHORT = 30
 RECAPTURES_EACH = 3
+DRIFT = "random(time)"
 ENOUGH = 30
 """The recaptures between periods that it takes to look for transients or for Markovian emigration."""
 PLENTY = 100
@@ -33,11 +34,12 @@ class Hints:
 
 
 def by_year(model: Model, population: Population) -> bool:
-    """Whether survival and entry are free to differ from year to year."""
+    """Whether survival is free to differ from year to year. In `popan`, entry and capture must be so too."""
     year = population.of_periods.get("year")
     if year is None or year.values[0] == year.values[-2]:
         return not any(map(model.fixes, ("phi", "entry")))
-    return all(model.variables(name) & {"year", "time"} for name in ("phi", "entry") if model.formula(name))
+    needed = ("phi", "p", "entry") if model.method == "popan" else ("phi",)
+    return all(model.variables(name) & {"year", "time"} for name in needed)
 
 
 def cjs(search: Search, hints: Hints) -> None:
@@ -49,7 +51,7 @@ def cjs(search: Search, hints: Hints) -> None:
         for phi, p in product(("1", "time"), repeat=2):
             search.add(plain.but(phi=phi, p=p), max(search.sample_size - 2, 2))
         others = [(year, "1"), (year, "time"), (year, effort), (season, "1"), (both, "1"), (both, "time")]
-        others += [("trend", "1")] * (population.k > 4)
+        others += [("time", DRIFT), (year, DRIFT), *[("trend", "1")] * (population.k > 4)]
     else:
         pairs = [("1", "1"), (season, season), (year, "1"), (year, season), (year, year), (season, both), (both, both)]
         others = [(phi, _sum(p, effort)) for phi, p in pairs]
@@ -71,9 +73,16 @@ def popan(search: Search, hints: Hints) -> None:
     both = _sum(year, season)
     models = [("1", "1", "1")]
     if k <= LONG:
-        models += [(phi, p, "time") for phi in ("1", year, "time") for p in ("1", "time")] + [(year, effort, both)]
+        models += [(phi, p, "time") for phi in ("1", "time", year) for p in ("1", DRIFT, "time")]
+        models += [(year, effort, both)]
     else:
-        forms = [(season, season, season), ("1", "1", year), (year, season, both), (both, both, both)]
+        forms = [
+            (season, season, season),
+            ("1", "1", year),
+            (year, season, both),
+            (year, year, year),
+            (both, both, both),
+        ]
         models += [(phi, _sum(p, effort), entry) for phi, p, entry in forms]
     if k <= SHORT:
         models += [("1", "1", "=0"), ("time", "time", "=0"), ("=1", "1", "1"), ("=1", "time", "time")]
@@ -87,8 +96,8 @@ def multistate(search: Search, hints: Hints) -> None:
     year, season, _ = _terms(population)
     for phi, p in product(("1", "state"), repeat=2):
         search.add(plain.but(phi=phi, p=p), max(search.sample_size - 2, 2))
-    timed = ("time", "time") if population.k <= SHORT else (year, _sum(year, season))
-    for phi, p in ((timed[0], ""), ("", timed[1]), timed):
+    by_period = "time" if population.k <= SHORT else _sum(year, season)
+    for phi, p in product(("", by_period, year), ("", by_period)):
         search.add(plain.but(phi=_sum(phi, "state"), p=_sum(p, "state")), most)
     _allow_for_marking(search, hints, most)
     if hints.memory and (best := search.best()):
@@ -102,7 +111,7 @@ def robust(search: Search, hints: Hints) -> None:
     by_period = "time" if population.k <= LONG else _sum(year, season)
     # A thin period cannot carry a capture probability of its own: with few recaptures, its abundance has no limit.
     rich = np.bincount(seen.period, seen.count * (seen.times - 1), population.k).min() >= ENOUGH / 2
-    drift = by_period if rich or population.k > LONG else "random(time)"
+    drift = by_period if rich or population.k > LONG else DRIFT
     behaviour = "behaviour" if seen.repeats >= PLENTY else "random(behaviour)"
     kinds = [*["young"] * (population.young is not None), *hints.groups]
     gammas = ["", "1"] if seen.recaptures >= ENOUGH / 3 else [""]
@@ -124,7 +133,7 @@ def robust(search: Search, hints: Hints) -> None:
     for term in [*kinds, *["transient"] * (seen.recaptures >= ENOUGH)]:
         add([best().plus("phi", term)])
     captures = [_effort(population.of_occasions), drift, "occasion", _sum(drift, "occasion")]
-    captures += [_sum(drift, "occasion", "random(time):occasion")] * bool(population.occasions.sum() <= LONG)
+    captures += [_sum(drift, "occasion", f"{DRIFT}:occasion")] * bool(population.occasions.sum() <= LONG)
     add(map(timed, captures))
     for term in kinds:
         add([best().plus("p", term)])

@@ -66,7 +66,7 @@ def of_model(model: Model, population: Population, goodness: Goodness) -> list[s
     return [doubt for doubt in doubts if doubt]
 
 
-def of_abundance(model: Model) -> list[str]:
+def of_numbers(model: Model) -> list[str]:
     return [UNEQUAL] * ("mixture" in model.variables())
 
 

@@ -21,6 +21,7 @@ from crcore.models.open.search import Search
 AVERAGE, BY_YEAR = "average", "average_by_year"
 LEAST_WEIGHT = 0.002
 FAR_WORSE = 7.0
+SERIES = (Label("survival"), Label("abundance"), Label("recruitment"))
 Estimates = dict[Label, list[Estimate]]
 
 
@@ -129,8 +130,10 @@ class Report:
         readings = average([self.readings(model) for model in weights], np.array(list(weights.values())))
         found = self._estimates(readings, weights, [], with_errors)
         if with_errors and not any(by_year(model, self.population) for model in weights):
-            for label in found.keys() & {Label("survival"), Label("entry_probability")}:
-                found[label] = [one.with_doubt("no model lets it differ freely among years") for one in found[label]]
+            for label in found.keys() & set(SERIES if self.search.method == "popan" else SERIES[:1]):
+                found[label] = [
+                    one.with_doubt("assumes the years alike: no freer model was fitted") for one in found[label]
+                ]
         return found
 
     def _estimates(
@@ -154,8 +157,8 @@ class Report:
                 lack = np.where(self.unwatched, doubts.NONE_AT_LARGE, reading.lack)
                 reading = replace(reading, lack=lack if seen.recaptures >= doubts.FEWEST else _few(lack))
             reasons = [*own_doubts, *self.shared_doubts, *doubts.of_quantity(label, method, population)]
-            reasons += _held(weights, doubts.of_abundance) * (label.quantity == "abundance")
-            wanted = with_errors and label in (Label("abundance"), Label("survival"), Label("recruitment"))
+            reasons += _held(weights, doubts.of_numbers) * (label.quantity in ("abundance", "recruitment"))
+            wanted = with_errors and label in SERIES
             found[label] = [
                 one.with_doubt(*reasons) for one in estimates(label.quantity, reading, least.get(label, caught), wanted)
             ]

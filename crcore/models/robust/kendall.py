@@ -73,7 +73,11 @@ class Kendall(Cjs):
                 leaving = changed(mix[:-1], transient=int(kind != "marked" and "transient" in self.uses))
                 living = Mean.of(leaving, lambda cell: self.event("phi", cell, YES))
                 self.kinds[kind] = self.population.by_period(which), missing, living
-        if "mixture" not in self.uses:
+        self.classes = [
+            Mean.of(changed(self._by_occasion(whole, 0), mixture=i), lambda cell: self.event("p", cell, YES))
+            for i in (0, 1) * ("mixture" in self.uses)
+        ]
+        if not self.classes:
             self.rate(Label("capture_probability", ("each occasion",)), "p", "", self._by_occasion(whole, 0))
             self.rate(
                 Label("capture_probability", ("each occasion", "recapture")),
@@ -112,6 +116,9 @@ class Kendall(Cjs):
     def flaw(self, point: Point) -> str | None:
         if "gamma" in self.uses and self.rates[STILL_AWAY][0].at(point).value.min() > 0.9:
             return "animals that are away almost never return, so emigration cannot be told from death"
+        for shares in self.classes:
+            if np.median(1 - (1 - shares.at(point).value) ** self.population.occasions) < 0.1:
+                return "one class is almost never caught, so it cannot be told from animals that are away"
         return None
 
     def starts(self, model: Model) -> list[Mapping[str, float]]:

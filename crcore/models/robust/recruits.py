@@ -44,7 +44,8 @@ def recruits(
     if "young" in ages and "adult" in ages:
         # Pollock (1995), section 6.3: the young of one period are adults by the next.
         young = ages["young"]
-        local = survivors["young"] + young.survival * (young.caught - young.lost)[:-1] * (1 - away)
+        staying, released = young.survival * (1 - away), (young.caught - young.lost)[:-1]
+        local = survivors["young"] + staying * released + chance(released * staying.value * (1 - staying.value))
         immigrants = sizes["adult"][1:] - old
         parts = {"to the adults": local + immigrants, "local young": local, "immigrants": immigrants}
         found |= {Label("recruitment", (name,)): part for name, part in parts.items()}

@@ -1,0 +1,232 @@
+"""Each likelihood across periods against a sum over every hidden history, and its derivatives against differences."""
+
+from itertools import product
+from math import prod
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.special import expit, softmax
+
+from crcore.models.likelihood.population import UNKNOWN, Encounters, Population, Variable
+from crcore.models.likelihood.readings import Label
+from crcore.models.likelihood.specification import Model
+from crcore.models.likelihood.surface import Point
+from crcore.models.open.search import Search
+
+CLOCK = np.array([0.0, 1.0, 3.0, 3.5])
+LENGTHS = np.diff(CLOCK)
+GONE = "gone"
+
+
+def histories(columns, marks="01"):
+    """Every history, with a count. A negative one was not released."""
+    rows = np.array([[marks.index(mark) for mark in row] for row in product(marks, repeat=columns)])[1:]
+    rng = np.random.default_rng(columns)
+    return rows, rng.integers(1, 6, len(rows)) * rng.choice([1, 1, 1, -1], len(rows))
+
+
+def surface_of(method, name, population):
+    search = Search(method, population)
+    candidate = search.candidate(search.complete(Model.named(method, name)))
+    return candidate, np.random.default_rng(1).normal(0, 0.7, candidate.surface.size)
+
+
+def span(history, count):
+    """The first period with a capture, and the last in which the animal was at risk."""
+    caught = np.flatnonzero(history)
+    return caught[0], caught[-1] if count < 0 else len(history) - 1
+
+
+def bernoulli(chance, happened):
+    return chance if happened else 1 - chance
+
+
+def cjs_case():
+    rows, counts = histories(4)
+    weight = np.arange(len(rows)) % 2
+    population = Population(
+        Encounters.of(rows > 0, counts), np.ones(4, int), CLOCK, of_animals={"big": Variable(weight * 1.0)}
+    )
+    candidate, theta = surface_of("cjs", "phi~transient+big p~time+trap_response", population)
+    (phi, new, big), (*p, response) = theta[:3], theta[3:]
+    total = 0
+    for history, count, heavy in zip(rows, counts, weight, strict=True):
+        first, end = span(history, count)
+        chance = 0
+        for last_alive in range(np.flatnonzero(history)[-1], end + 1):
+            lives = [expit(phi + new * (t == first) + big * heavy) ** LENGTHS[t] for t in range(first, end)]
+            seen = (
+                bernoulli(expit(p[t - 1] + response * history[t - 1]), history[t])
+                for t in range(first + 1, last_alive + 1)
+            )
+            chance += (
+                prod(lives[: last_alive - first])
+                * (1 - lives[last_alive - first] if last_alive < end else 1)
+                * prod(seen)
+            )
+        total += abs(count) * np.log(chance)
+    return candidate, theta, total
+
+
+def tag_loss_case():
+    """A mark is the number of tags at that capture."""
+    rows, counts = histories(4, "012")
+    possible = np.array([list(row[row > 0]) == sorted(row[row > 0], reverse=True) for row in rows])
+    rows, counts = rows[possible], counts[possible]
+    seen = Encounters.of(rows > 0, counts)
+    tags = np.column_stack([np.where(seen.first, UNKNOWN, rows[rows > 0]), rows[rows > 0]])
+    candidate, theta = surface_of("cjs", "phi~1 p~1", Population(seen, np.ones(4, int), CLOCK, tags=tags))
+    phi, p, keep = expit(theta)
+    total = 0
+    for history, count in zip(rows, counts, strict=True):
+        first, end = span(history, count)
+        chance = 0
+        for path in product([2, 1, 0, GONE], repeat=end - first):
+            weight = 1
+            for t, before, now in zip(range(first + 1, end + 1), (history[first], *path), path, strict=False):
+                lives, kept = phi ** LENGTHS[t - 1], keep ** LENGTHS[t - 1]
+                left = {2: [(1 - kept) ** 2, 2 * kept * (1 - kept), kept**2], 1: [1 - kept, kept, 0], 0: [1, 0, 0]}
+                weight *= now == GONE if before == GONE else 1 - lives if now == GONE else lives * left[before][now]
+                weight *= bernoulli(p, history[t]) * (history[t] in (0, now)) if now in (1, 2) else not history[t]
+            chance += weight
+        total += abs(count) * np.log(chance)
+    return candidate, theta, total
+
+
+def popan_lives(theta, history, end=3):
+    """The chance of the history with each period of entry and last period alive."""
+    phi, p = expit(theta[0]) ** LENGTHS, expit(theta[1:5])
+    entry = softmax([0, *(theta[5:] + np.log(LENGTHS))])
+    return {
+        (enters, leaves): entry[enters]
+        * prod(phi[enters:leaves])
+        * (1 - phi[leaves] if leaves < end else 1)
+        * prod(bernoulli(p[t], history[t]) for t in range(enters, leaves + 1))
+        for enters, leaves in product(range(end + 1), repeat=2)
+        if enters <= leaves and sum(history) == sum(history[enters : leaves + 1])
+    }
+
+
+def popan_case():
+    rows, counts = histories(4)
+    population = Population(Encounters.of(rows > 0, counts), np.ones(4, int), CLOCK)
+    candidate, theta = surface_of("popan", "phi~1 p~time entry~time", population)
+    seen = 1 - sum(popan_lives(theta, [0] * 4).values())
+    chances = [
+        sum(popan_lives(theta, row, span(row, count)[1]).values()) for row, count in zip(rows, counts, strict=True)
+    ]
+    return candidate, theta, abs(counts) @ np.log(np.array(chances) / seen)
+
+
+def robust_case():
+    sizes = [4, 1, 2]
+    rows, counts = histories(sum(sizes))
+    population = Population(Encounters.of(rows > 0, counts, sizes), np.array(sizes), np.array([0, 0.5, 2]))
+    name = "phi~1 p~occasion+behaviour+mixture share~marked gamma~away"
+    candidate, theta = surface_of("robust", name, population)
+    phi, (base, *nights, response, bold), share, gamma = expit(theta[0]), theta[1:7], theta[7:9], theta[9:]
+
+    def within(history, marked):
+        logits = [base + [0, *nights][j] + response * any(history[:j]) for j in range(len(history))]
+        by_class = [prod(map(bernoulli, expit(np.add(logits, bold * i)), history)) for i in (0, 1)]
+        return sum(bernoulli(expit(share[0] + share[1] * marked), i) * by_class[i] for i in (0, 1))
+
+    total = 0
+    for row, count in zip(rows, counts, strict=True):
+        history = np.split(row[: span(row, count)[1] + 1], np.cumsum(sizes)[:-1])
+        first, end = span([part.any() for part in history], count)
+        chance = 0
+        for path in product(["present", "away", GONE], repeat=end - first):
+            weight = within(history[first], False) / (1 - within([0] * sizes[first], False))
+            for t, before, now in zip(range(first + 1, end + 1), ("present", *path), path, strict=False):
+                lives, away = phi ** [0.5, 1.5][t - 1], expit(gamma[0] + gamma[1] * (before == "away"))
+                weight *= (
+                    now == GONE
+                    if before == GONE
+                    else 1 - lives
+                    if now == GONE
+                    else lives * bernoulli(away, now == "away")
+                )
+                weight *= within(history[t], True) if now == "present" else not history[t].any()
+            chance += weight
+        total += abs(count) * np.log(chance)
+    return candidate, theta, total
+
+
+def multistate_case():
+    """With memory. Mark 3 is a capture whose state was not recorded."""
+    rows, counts = histories(4, "0123")
+    known = np.array([row[row > 0][0] != 3 for row in rows])
+    rows, counts = rows[known], counts[known]
+    states = Variable(np.where(rows == 3, UNKNOWN, rows - 1.0)[rows > 0], ["A", "B"])
+    population = Population(Encounters.of(rows > 0, counts), np.ones(4, int), CLOCK, states=states)
+    candidate, theta = surface_of("multistate", "phi~state p~state psi~state+previous", population)
+    phi, p, (move, from_b, *after) = expit(np.cumsum(theta[:2])), expit(np.cumsum(theta[2:4])), theta[4:]
+    total = 0
+    for history, count in zip(rows, counts, strict=True):
+        first, end = span(history, count)
+        chance = 0
+        for later in product([0, 1, GONE], repeat=end - first):
+            path, weight = [None, history[first] - 1, *later], 1
+            for t, earlier, before, now in zip(range(first + 1, end + 1), path, path[1:], path[2:], strict=False):
+                if before == GONE or now == GONE:
+                    weight *= (now == GONE if before == GONE else 1 - phi[before] ** LENGTHS[t - 1]) * (not history[t])
+                elif weight:
+                    moves = expit(move + from_b * before + (0 if earlier is None else after[earlier]))
+                    weight *= phi[before] ** LENGTHS[t - 1] * bernoulli(moves, now != before)
+                    weight *= bernoulli(p[now], history[t]) * (history[t] in (0, 3, now + 1))
+            chance += weight
+        total += abs(count) * np.log(chance)
+    return candidate, theta, total
+
+
+CASES = [cjs_case, tag_loss_case, popan_case, robust_case, multistate_case]
+
+
+def differences(function, theta):
+    return np.array([(function(theta + step) - function(theta - step)) / 2e-5 for step in np.eye(len(theta)) * 1e-5]).T
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_likelihood_is_the_sum_over_hidden_histories(case):
+    candidate, theta, expected = case()
+    assert Point(candidate.surface, theta).climb()[0] == approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_gradient_and_hessian_are_the_finite_differences(case):
+    candidate, theta, _ = case()
+    _, gradient, hessian = Point(candidate.surface, theta).climb()
+    assert gradient == approx(differences(lambda at: Point(candidate.surface, at).climb()[0], theta), abs=1e-5)
+    assert hessian == approx(differences(lambda at: Point(candidate.surface, at).climb()[1], theta), abs=1e-5)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_derived_quantity_has_the_slope_of_its_finite_differences(case):
+    candidate, theta, _ = case()
+
+    def derive(at):
+        return candidate.paths.derive(candidate.model, Point(candidate.surface, at))
+
+    for label, dual in derive(theta).items():
+        expected = differences(lambda at, label=label: derive(at)[label].value, theta)
+        assert dual.slope[:, : len(theta)] == approx(expected, abs=1e-5), label
+
+
+def test_popans_abundance_has_the_mean_and_covariance_of_the_hidden_histories():
+    candidate, theta, _ = popan_case()
+    rows, counts = histories(4)
+    never = sum(popan_lives(theta, [0] * 4).values())
+    missed = abs(counts).sum() * never / (1 - never)
+    mean, covariance = np.zeros(4), np.zeros((4, 4))
+    for history, count in [*zip(rows, counts, strict=True), ([0] * 4, missed)]:
+        lives = popan_lives(theta, history, span(history, count)[1] if any(history) else 3)
+        alive, chances = np.array([[a <= t <= b for t in range(4)] for a, b in lives]), list(lives.values())
+        own = np.average(alive, axis=0, weights=chances)
+        mean += abs(count) * own
+        covariance += abs(count) * np.cov(alive.T, aweights=chances, ddof=0)
+    covariance += missed / (1 - never) * np.outer(own, own)  # the number never caught is negative binomial
+    found = candidate.paths.derive(candidate.model, Point(candidate.surface, theta))[Label("abundance")]
+    chance = found.slope[:, len(theta) :]
+    assert (found.value, chance @ chance.T) == (approx(mean), approx(covariance))
