@@ -17,11 +17,15 @@ def publish(results: Mapping[str, pa.Table], folder: Path) -> None:
             (folder / "tables" / f"{name}.{ending}").unlink(missing_ok=True)
     for name, table in results.items():
         tables.write(table, folder / "tables" / f"{name}.parquet")
-        with tables.replacing(folder / "tables" / f"{name}.csv") as partial, partial.open("wb") as file:
-            pyarrow.csv.write_csv(pa.table([*map(_inert, table.columns)], table.column_names), file)
+        write_csv(table, folder / "tables" / f"{name}.csv")
     with tables.replacing(folder / "results.duckdb") as partial, duckdb.connect(partial) as database:
         for name, table in results.items():
             database.from_arrow(table).create(name)
+
+
+def write_csv(table: pa.Table, path: Path) -> None:
+    with tables.replacing(path) as partial, partial.open("wb") as file:
+        pyarrow.csv.write_csv(pa.table([*map(_inert, table.columns)], table.column_names), file)
 
 
 def _inert(column: pa.ChunkedArray) -> pa.ChunkedArray:

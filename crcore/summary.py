@@ -3,7 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
 import pyarrow as pa
+
+from crcore.tables import ROUTINE, Row
+
+ACTIONS = ("excluded", "kept", "repaired")
 
 
 def describe(results: Mapping[str, pa.Table]) -> list[str]:
@@ -26,3 +31,12 @@ def describe(results: Mapping[str, pa.Table]) -> list[str]:
     if empty := [name for name in dict.fromkeys(file["study"] for file in inputs) if name not in in_use]:
         lines.append(f"No record could be used in: {', '.join(empty)}. The record issues say why.")
     return lines
+
+
+def issue_kinds(issues: pa.Table) -> list[Row]:
+    """For each study, action and code: its `rows`, and its first issue. Worst first: what was lost for a fault, what
+    was kept in doubt, what was repaired, and what the config or the layout leaves out."""
+    numbered = issues.select(["study", "action", "code"]).append_column("i", pa.array(np.arange(len(issues))))
+    kinds = numbered.group_by(["study", "action", "code"], use_threads=False).aggregate([("i", "min"), ("i", "count")])
+    found = issues.take(kinds["i_min"]).append_column("rows", kinds["i_count"]).to_pylist()
+    return sorted(found, key=lambda kind: (kind["code"] in ROUTINE, ACTIONS.index(kind["action"]), -kind["rows"]))

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 FORMAT_VERSION = "1"
+MANY_ROWS = 10**6
 VERSION_KEY = "crcore_format_version"
 
 Row = dict[str, Any]
@@ -64,6 +65,20 @@ _COLUMNS = {
     },
 }
 SCHEMAS = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
+ROUTINE = (
+    *(
+        "filtered",
+        "not_trapped",
+        "outside_census",
+        "no_animal",
+        "empty_trap",
+        "nontarget",
+        "empty_history",
+        "overlapping_files",
+    ),
+    *("corrected", "unused_covariates", "unused_correction", "unused_replacement"),
+)
+"""The codes of `record_issues` for exclusions that the config or a file's layout calls for, or that lose nothing."""
 
 
 def from_rows(schema: pa.Schema, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
@@ -100,8 +115,16 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write(table: pa.Table, path: Path) -> None:
+    options: dict[str, Any] = {}
+    if len(table) > MANY_ROWS and (
+        coded := [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+    ):
+        # Millions of captures: a dictionary pays only where it is there already, and is short.
+        short = [name for name in coded if len(table[name].chunk(0).dictionary) < MANY_ROWS / 10]
+        options = {"use_dictionary": short, "write_statistics": False, "write_batch_size": 2**16}
     with replacing(path) as partial:
-        pq.write_table(table.replace_schema_metadata({VERSION_KEY: FORMAT_VERSION}), partial, compression="zstd")
+        versioned = table.replace_schema_metadata({VERSION_KEY: FORMAT_VERSION})
+        pq.write_table(versioned, partial, compression="snappy" if options else "zstd", **options)
 
 
 def read(path: Path) -> pa.Table:

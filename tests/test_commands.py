@@ -18,7 +18,7 @@ def test_check_reports_the_issues_and_writes_nothing_unless_asked(write, tmp_pat
     write("config.yaml", "studies: [{name: s, files: c.csv}]")
     done = command("check", cwd=tmp_path)
     assert done.returncode == 0 and "3 rows: 1 used, 2 excluded" in done.stdout
-    assert re.search(r"excluded +repeat_capture +1 +c.csv, line 3", done.stdout)
+    assert re.search(r"excluded +duplicate_row +1 +c.csv, line 3", done.stdout)
     assert len(list(tmp_path.iterdir())) == 2
     command("estimate", "c.csv", "--results", "audit", cwd=tmp_path)
     command("check", "--results", "audit", cwd=tmp_path)

@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 
 from crcore import InputError
-from crcore.config import model
+from crcore.config import analysis, model
 from crcore.config.loading import load
 from crcore.models.closed import continuous
 from crcore.models.closed.selection import MODELS
@@ -25,7 +25,7 @@ STUDY = "studies:\n  - name: a\n    files: [c.csv]\n"
             'line 5: unknown key "exclude_model". Did you mean "exclude_models"?',
         ),
         (STUDY + "split_by: [site]\n", 'line 4: the key "split_by" belongs under a study'),
-        (STUDY + "    format: mark\n", "line 4: format: should be 'table', 'neon', 'portal' or 'inp', not \"mark\""),
+        (STUDY + "    format: mark\n", "line 4: format: should be 'table', 'wide', 'inp'"),
         (STUDY + "    columns: {dat: when}\n", 'line 4: columns: "dat" is not one of our column names'),
         (STUDY + "    name: b\n", 'line 4: not valid YAML: "name" is given twice'),
         (STUDY + "  - name: a\n    files: [d.csv]\n", 'line 1: studies: "a" is listed twice'),
@@ -69,9 +69,9 @@ def test_globs_are_relative_to_the_config_and_take_each_file_once(write):
 
 
 def test_the_names_that_light_modules_repeat_agree_with_the_registers():
-    assert get_args(model.ClosedModel) == MODELS
-    assert set(get_args(model.ClosedMethod)) == {"model_average", *ESTIMATORS}
-    assert set(get_args(model.ContinuousMethod)) == set(continuous.MODELS)
+    assert get_args(analysis.ClosedModel) == MODELS
+    assert set(get_args(analysis.ClosedMethod)) == {"model_average", *ESTIMATORS}
+    assert set(get_args(analysis.ContinuousMethod)) == set(continuous.MODELS)
     assert set(get_args(model.Study.model_fields["format"].annotation)) == set(FORMATS)
     assert tuple(SCHEMAS) == TABLES
 

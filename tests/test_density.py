@@ -92,7 +92,8 @@ def test_a_table_of_all_sites_traps_does_not_make_one_vast_grid():
 def test_an_unknown_trap_is_noted_and_a_trap_in_two_places_is_refused():
     captures = pd.DataFrame({"animal": [1, 2], "occasion": 1, "trap": ["0-0", "typo"]})
     assert crcore.check(captures, traps=TRAPS).record_issues[["line", "code"]].to_numpy().tolist() == [
-        [2, "no_position"]
+        [2, "unknown_trap"],
+        [2, "no_position"],
     ]
     with pytest.raises(crcore.InputError, match='line 101: trap "0-0" is listed again'):
         crcore.check(captures, traps=pd.concat([TRAPS, TRAPS.head(1).assign(x=5)]))

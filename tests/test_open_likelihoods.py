@@ -55,7 +55,9 @@ def cjs_case():
         first, end = span(history, count)
         chance = 0
         for last_alive in range(np.flatnonzero(history)[-1], end + 1):
-            lives = [expit(phi + new * (t == first) + big * heavy) ** LENGTHS[t] for t in range(first, end)]
+            # The effect of being new lasts as long as the shortest interval.
+            rates = [expit(phi + new * (t == first) + big * heavy) for t in range(first, end)]
+            lives = [rate**0.5 * expit(phi + big * heavy) ** (LENGTHS[t] - 0.5) for t, rate in enumerate(rates, first)]
             seen = (
                 bernoulli(expit(p[t - 1] + response * history[t - 1]), history[t])
                 for t in range(first + 1, last_alive + 1)
@@ -70,25 +72,27 @@ def cjs_case():
 
 
 def tag_loss_case():
-    """A mark is the number of tags at that capture."""
-    rows, counts = histories(4, "012")
-    possible = np.array([list(row[row > 0]) == sorted(row[row > 0], reverse=True) for row in rows])
+    """A mark is 1 for the left tag alone, 2 for the right, and 3 for both."""
+    rows, counts = histories(4, "0123")
+    possible = np.array([(row[row > 0] == np.bitwise_and.accumulate(row[row > 0])).all() for row in rows])
     rows, counts = rows[possible], counts[possible]
     seen = Encounters.of(rows > 0, counts)
     tags = np.column_stack([np.where(seen.first, UNKNOWN, rows[rows > 0]), rows[rows > 0]])
     candidate, theta = surface_of("cjs", "phi~1 p~1", Population(seen, np.ones(4, int), CLOCK, tags=tags))
-    phi, p, keep = expit(theta)
+    phi, p, keep = *expit(theta[:2]), expit(np.cumsum(theta[2:]))
     total = 0
     for history, count in zip(rows, counts, strict=True):
         first, end = span(history, count)
         chance = 0
-        for path in product([2, 1, 0, GONE], repeat=end - first):
+        for path in product([3, 2, 1, 0, GONE], repeat=end - first):
             weight = 1
             for t, before, now in zip(range(first + 1, end + 1), (history[first], *path), path, strict=False):
                 lives, kept = phi ** LENGTHS[t - 1], keep ** LENGTHS[t - 1]
-                left = {2: [(1 - kept) ** 2, 2 * kept * (1 - kept), kept**2], 1: [1 - kept, kept, 0], 0: [1, 0, 0]}
-                weight *= now == GONE if before == GONE else 1 - lives if now == GONE else lives * left[before][now]
-                weight *= bernoulli(p, history[t]) * (history[t] in (0, now)) if now in (1, 2) else not history[t]
+                if GONE in (before, now):
+                    weight *= now == GONE if before == GONE else 1 - lives
+                else:
+                    weight *= lives * prod(bernoulli(kept[i] * bool(before & i + 1), now & i + 1) for i in (0, 1))
+                weight *= bernoulli(p, history[t]) * (history[t] in (0, now)) if now in (1, 2, 3) else not history[t]
             chance += weight
         total += abs(count) * np.log(chance)
     return candidate, theta, total

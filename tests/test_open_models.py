@@ -43,6 +43,50 @@ def test_transients_fail_test_3sr_and_the_series_has_the_survival_of_residents()
     )
 
 
+def test_transients_leave_once_however_long_the_interval():
+    """Three monthly bouts each summer. Half the new animals are passing through; the rest survive 0.95 a month."""
+    rng, captures = np.random.default_rng(10), []
+    days = [pd.Timestamp(year, month, 1) for year in range(2001, 2005) for month in (6, 7, 8)]
+    for animal in range(6000):
+        first, resident = rng.integers(len(days)), rng.random() < 0.5
+        death = days[first] + pd.Timedelta(days=resident * rng.exponential(-30 / np.log(0.95)) % 9000)
+        captures += [
+            (animal, day) for day in days[first:] if day == days[first] or (day < death and rng.random() < 0.6)
+        ]
+    found = rows(fit(pd.DataFrame(captures, columns=["animal", "date"]), "cjs", "phi~transient"), "survival")
+    near(found, 0.95 ** (found.days.astype(float) / 30))
+
+
+def test_capture_under_trap_response_is_the_share_of_the_marked_animals_that_is_caught():
+    rng, caught = np.random.default_rng(11), np.ones((4000, 1), bool)
+    for _ in range(5):
+        caught = np.column_stack([caught, rng.random(4000) < np.where(caught[:, -1], 0.8, 0.3)])
+    results = fit(caught.astype(int), "cjs", "p~trap_response")
+    near(rows(results, "capture_probability", "missed last period"), 0.3)
+    near(rows(results, "capture_probability"), caught.mean(axis=0)[1:])
+
+
+def test_a_permanent_tag_beside_a_poor_one_calls_for_no_correction():
+    captures, truth = live(World(**POOLED), 12)
+    rng, age = np.random.default_rng(12), captures.groupby("animal").date.transform(lambda days: days - days.min())
+    lasts = rng.exponential(200, captures.animal.max() + 1)[captures.animal]
+    captures["right"] = captures.right.where(pd.to_timedelta(age).dt.days < lasts, "")
+    results = fit(captures, "cjs", "phi~1", {"double_tags": ["left", "right"]})
+    near(rows(results, "survival"), truth.survival.dropna())
+    assert set(rows(results, "tag_retention", "tag=left").estimate) == {1}
+
+
+def test_only_nested_models_are_tested_against_each_other(birds):
+    models = ["phi~1", "phi~trend", "phi~time", "phi~time:weight"]
+    tests = fit(birds[0], "cjs", models).tests.dropna(subset="against")
+    pairs = {(row.model.split()[0], row.against.split()[0]) for row in tests.itertuples()}
+    assert pairs == {*((models[0], other) for other in models[1:]), (models[1], models[2])}
+
+
+def test_popan_refuses_a_trait_that_it_cannot_know_of_the_animals_never_caught(birds):
+    assert "never caught" in fit(birds[0], "popan", "p~weight").models.reason.item()
+
+
 def test_long_absences_fail_test_2ct_and_the_robust_design_measures_them():
     captures, truth = live(World(size=1200, survival=(0.6, 0.6), away=(0.25, 0.6)), 2)
     results = fit(captures, "robust", "default")
@@ -94,7 +138,7 @@ def test_a_replaced_tag_was_lost_and_blank_tags_were_not_recorded():
         (99, 2003, "a", "b")
     ]
     frame = pd.DataFrame(captures, columns=["animal", "year", "left", "right"])
-    results = fit(frame, "cjs", "phi~time p~time", {"double_tags": ["left", "right"]})
+    results = fit(frame, "cjs", "phi~time p~time retention~1", {"double_tags": ["left", "right"]})
     # Seber's estimator from animals that kept both tags or one: 2 x 25 / (2 x 25 + 10).
     assert rows(results, "tag_retention").estimate.iloc[0] == approx(50 / 60, abs=1e-4)
 

@@ -186,10 +186,8 @@ def test_jolly_seber_from_the_raw_file_equals_opencr(request, archive, study):
     assert_equals_opencr(*(tables[name][tables[name].study == study] for name in ("periods", "estimates")), study)
 
 
-def test_jolly_seber_from_histories_equals_opencr(shared):
-    lines = [line.split() for line in (shared / "data/classic/meadow_vole.jolly").read_text().splitlines()[3:-1]]
-    counts = [-int(count) if "2" in marks else int(count) for marks, count in lines]
-    results = crcore.estimate([marks.replace("2", "1") for marks, _ in lines], frequencies=counts)
+def test_jolly_seber_from_program_jollys_file_equals_opencr(shared):
+    results = crcore.estimate(shared / "data/classic/meadow_vole.jolly", format="jolly")
     assert_equals_opencr(results.periods, results.estimates, "meadow_vole_jolly")
 
 

@@ -31,7 +31,11 @@ def periods(results, *columns):
 def test_tags_that_look_like_numbers_or_missing_values_stay_apart():
     results = check("animal,occasion 0101,1 101,1 101.0,1 7E4123,1 NA,1 8.00E+43,1")
     assert periods(results, "animals") == [(6,)]
-    assert issues(results) == [(5, "doubtful_tag", "kept"), (6, "mangled_tag", "kept")]
+    assert issues(results) == [
+        *((line, "mangled_tag", "kept") for line in (2, 3)),
+        (5, "doubtful_tag", "kept"),
+        (6, "mangled_tag", "kept"),
+    ]
 
 
 def test_an_untagged_animal_counts_only_if_it_was_not_released():
@@ -176,7 +180,7 @@ def test_periods_without_dates_can_still_have_years(text, settings, years):
         ("animal,session,occasion a,1,1 a,2,1", {}, "every session would be pooled"),
         ("animal,occasion,fate,status a,1,,D", {"columns": {"fate": "statsu"}}, 'Did you mean "status"'),
         (
-            "animal,date,occasion " + " ".join(f"a,2020-05-0{d},{h}" for d in "12" for h in ("AM", "PM")),
+            "animal,date,occasion " + " ".join(f"a,2020-05-0{d},{h}" for d in "12" for h in "AB"),
             {},
             "line 3: occ",
         ),

@@ -60,7 +60,18 @@ def population(study: Study, periods: Sequence[Row], encounters: pa.Table, condi
         codes = {code.casefold() for code in study.analysis.young}
         young = np.array([variables.first_given(values).casefold() in codes for values in texts["age"]])
     states = _states(texts["state"]) if "state" in texts else None
-    return Population(seen, occasions, _clock(periods), of_periods, of_occasions, of_animals, states, young, tags)
+    return Population(
+        seen,
+        occasions,
+        _clock(periods),
+        of_periods,
+        of_occasions,
+        of_animals,
+        states,
+        young,
+        tags,
+        study.analysis.double_tags,
+    )
 
 
 def _texts(encounters: pa.Table) -> Texts:
@@ -70,7 +81,7 @@ def _texts(encounters: pa.Table) -> Texts:
 
 
 def _tags(sides: Sequence[Sequence[Sequence[str]]], first: np.ndarray, absent: set[str]) -> Iterator[tuple[int, int]]:
-    """How many of its tags the animal had kept, and how many it left with. A changed tag is one lost and replaced."""
+    """Which of its tags the animal had kept, and which it left with. A changed tag is one lost and replaced."""
     before = ["", ""]
     for new, *captures in zip(first.tolist(), *sides, strict=True):
         pairs = [
@@ -79,13 +90,17 @@ def _tags(sides: Sequence[Sequence[Sequence[str]]], first: np.ndarray, absent: s
         pairs = [pair for pair in pairs if any(pair)]
         if new:
             before = pairs[-1] if pairs else ["", ""]
-            yield UNKNOWN, max(sum(map(bool, before)), 1)
+            yield UNKNOWN, _bits(before) or 1
         elif pairs:
-            kept = sum(bool(old) and old == now for old, now in zip(before, pairs[0], strict=True))
-            yield kept if any(before) else UNKNOWN, sum(map(bool, pairs[-1]))
+            kept = _bits([old * (old == now) for old, now in zip(before, pairs[0], strict=True)])
+            yield kept if any(before) else UNKNOWN, _bits(pairs[-1])
             before = pairs[-1]
         else:
             yield UNKNOWN, UNKNOWN
+
+
+def _bits(pair: Sequence[str]) -> int:
+    return bool(pair[0]) + 2 * bool(pair[1])
 
 
 def _states(texts: Sequence[Sequence[str]]) -> Variable:

@@ -16,11 +16,9 @@ from crcore.analysis.study import analyse_study
 from crcore.config.loading import validate
 from crcore.config.model import Study
 from crcore.errors import InputError
-from crcore.records.formats.table import interpret
 from crcore.records.histories import from_array
-from crcore.records.reading import ROLES, read_files
-from crcore.records.sheets import from_frame
-from crcore.records.source import Source
+from crcore.records.reading import ROLES, finish, read_into
+from crcore.records.source import Reading, Source
 from crcore.summary import describe
 
 File = str | os.PathLike[str]
@@ -56,8 +54,8 @@ def estimate(data: Data, *, frequencies: ArrayLike | None = None, **settings: An
     "0110", or an array with a row an animal. `frequencies` counts the animals with each history, negative for
     those not released. Each column of a history is a period, unless `occasions_per_period` says otherwise.
 
-    `settings` are a study's config keys, such as `columns`, `split_by` and `analysis`. `effort`, `traps` and
-    `period_covariates` may be DataFrames or paths. Bad data or settings raise `InputError`.
+    `settings` are a study's config keys, such as `columns`, `split_by` and `analysis`. The other tables,
+    such as `effort`, may be DataFrames or paths. Bad data or settings raise `InputError`.
     """
     return _results(analyse_study(*read_study(data, frequencies, settings)))
 
@@ -73,22 +71,24 @@ def read_study(data: Any, frequencies: ArrayLike | None, settings: Mapping[str, 
     if "files" in settings or (frequencies is not None and not histories):
         raise InputError("settings: give the records as the first argument, and `frequencies` only with histories.")
     given = {"name": "study", **settings, "files": os.fspath(data) if is_file else "data"}
-    if not is_file and given.setdefault("format", own := "inp" if histories else "table") != own:
-        raise InputError(f"settings: data in memory has the format {own}. Give a path to read another format.")
+    allowed = ("inp",) if histories else ("table", "wide")
+    if not is_file and given.setdefault("format", allowed[0]) not in allowed:
+        raise InputError(
+            f"settings: data in memory has the format {' or '.join(allowed)}. Give a path to read another."
+        )
     extras = {key: given.pop(key) for key in ROLES if key != "files" and given.get(key) is not None}
     study = validate(Study, {**given, **{key: key for key in extras}}, "settings")
+    files = {key: _named(table, key) for key, table in (extras if histories else {**extras, "files": data}).items()}
+    reading = read_into(Reading(study), files)
     if histories:
-        sources = [from_array(data, None if frequencies is None else np.asarray(frequencies), study)]
-    else:
-        sources = _read(data, "files", study)
-    return study, sources + [source for key, table in extras.items() for source in _read(table, key, study)]
+        reading.sources.append(from_array(data, None if frequencies is None else np.asarray(frequencies), reading))
+    return study, finish(reading)
 
 
-def _read(table: pd.DataFrame | File | Sequence[File], key: str, study: Study) -> list[Source]:
+def _named(table: pd.DataFrame | File | Sequence[File], key: str) -> dict[str, pd.DataFrame | Path]:
     if isinstance(table, pd.DataFrame):
-        return [interpret(from_frame(table), f"{ROLES[key]} DataFrame", study, ROLES[key])]
-    paths = [table] if isinstance(table, str | os.PathLike) else table
-    return read_files(study, {key: {os.fspath(path): Path(path) for path in paths}})
+        return {f"{ROLES[key]} DataFrame": table}
+    return {os.fspath(path): Path(path) for path in ([table] if isinstance(table, str | os.PathLike) else table)}
 
 
 def _results(parts: Sequence[Mapping[str, pa.Table]]) -> Results:

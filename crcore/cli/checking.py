@@ -1,11 +1,15 @@
 """`crcore check`."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+import pyarrow as pa
 
 from crcore import tables
 from crcore.analysis.study import analyse_study
 from crcore.cli import printing
-from crcore.config.loading import load
+from crcore.config.loading import Config, load
+from crcore.records.audit import refuse_heavy_losses
 from crcore.records.reading import read_files
 from crcore.summary import describe
 
@@ -14,13 +18,23 @@ AUDIT = ("inputs", "record_issues", "periods")
 
 def check_archive(path: Path, folder: Path | None) -> None:
     printing.refuse_results_of_a_run(folder)
-    config, parts = load(path), []
-    for i, study in enumerate(config.archive.resolved()):
-        for part in analyse_study(study, read_files(study, config.files(i)), estimate=False):
-            parts.append({name: part[name] for name in AUDIT if name in part})
-    results = {name: table for name, table in tables.assemble(parts).items() if name in AUDIT}
+    config = load(path)
+    report([audit_study(config, i) for i in range(len(config.archive.studies))], config, folder)
+
+
+def audit_study(config: Config, index: int) -> dict[str, pa.Table]:
+    study = config.archive.resolved()[index]
+    parts = analyse_study(study, read_files(study, config.files(index)), estimate=False)
+    return {name: part[name] for part in parts for name in AUDIT if name in part}
+
+
+def report(audits: Sequence[Mapping[str, pa.Table]], config: Config, folder: Path | None = None) -> None:
+    """Prints and saves the whole audit before it fails as a run would, on a file that loses too much."""
+    results = {name: table for name, table in tables.assemble(audits).items() if name in AUDIT}
     columns = ("study", "role", "rows", "used", "excluded", "file")
     printing.show("Files", columns, ([row[column] for column in columns] for row in results["inputs"].to_pylist()))
     printing.show_issues(results["record_issues"])
     print("", *describe(results), sep="\n")
     printing.save(results, folder)
+    for study, audit in zip(config.archive.resolved(), audits, strict=True):
+        refuse_heavy_losses(audit["inputs"], audit["record_issues"], study.max_excluded)

@@ -1,6 +1,7 @@
 """`crcore estimate`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ from crcore import tables
 from crcore.analysis.study import analyse_study
 from crcore.api.estimating import read_study
 from crcore.cli import printing
+from crcore.drafting.recognising import recognise
+from crcore.errors import InputError
 from crcore.models.likelihood.specification import PARAMETERS
 from crcore.summary import describe
 from crcore.tables import Row
@@ -18,6 +21,10 @@ NUMBER = ("estimate", "se", "lower", "upper", "status", "reason")
 
 def estimate_file(file: Path, settings: Mapping[str, Any], folder: Path | None) -> None:
     printing.refuse_results_of_a_run(folder)
+    if not settings.keys() & {"format", "columns", "design"}:
+        with suppress(InputError):  # reading it as a table will say what is wrong
+            layout = recognise(file).format
+            settings = {**settings, "format": layout} if layout not in ("", "table") else settings
     study, sources = read_study(file, None, {"name": file.stem or "study", **settings})
     results = tables.assemble(analyse_study(study, sources))
     rows = {name: results[name].to_pylist() for name in ("periods", "tests", "models", "estimates", "timeseries")}
@@ -29,7 +36,7 @@ def estimate_file(file: Path, settings: Mapping[str, Any], folder: Path | None) 
     printing.show_issues(results["record_issues"])
     print("", *describe(results), sep="\n")
     printing.save(results, folder)
-    if study.format == "inp" and not study.occasions_per_period and rows["periods"]:
+    if study.format in ("inp", "jolly") and not study.occasions_per_period and rows["periods"]:
         columns = max(period["number"] for period in rows["periods"])
         print(f"Each column was read as a period. For one closed period, add --occasions-per-period {columns}")
 

@@ -60,11 +60,31 @@ def run(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path()) -> None:
-    """Start a new archive, with the simulated demo as a pattern."""
-    from crcore.cli.starting import copy_demo
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path(),
+    files: Annotated[
+        list[Path] | None, typer.Option("--from", metavar="FILE...", help="Your own files, or folders of them.")
+    ] = None,
+) -> None:
+    """Start a new archive: a config drafted from your files, or else the simulated demo as a pattern."""
+    from crcore.cli.starting import copy_demo, draft_config
 
-    copy_demo(folder)
+    draft_config(folder, files) if files else copy_demo(folder)
+
+
+@app.command()
+def export(
+    config: ConfigArgument = None,
+    format: Annotated[str, typer.Option(help="inp (program MARK), rmark or secr.")] = "inp",
+    study: Annotated[str | None, typer.Option(help="Needed if the archive has several.")] = None,
+    population: Annotated[str | None, typer.Option(help="Needed if the study has several.")] = None,
+    column: Annotated[list[str] | None, typer.Option(metavar="NAME", help="One more covariate to write.")] = None,
+    to: Annotated[Path, typer.Option(help="A new folder for the files.")] = Path("export"),
+) -> None:
+    """Write one population's cleaned records for another program."""
+    from crcore.cli.exporting import export_population
+
+    export_population(_find(config), study, population, format, _items(column), to)
 
 
 @app.command()
@@ -77,8 +97,8 @@ def check(config: ConfigArgument = None, results: SaveOption = None) -> None:
 
 @app.command()
 def estimate(
-    file: Annotated[Path, typer.Argument(help="A table with a row a capture, or a MARK .inp file.")],
-    format: Annotated[str | None, typer.Option(help="table, neon, portal or inp. By default, by the ending.")] = None,
+    file: Annotated[Path, typer.Argument(help="A file of captures or capture histories.")],
+    format: Annotated[str | None, typer.Option(help="table, wide, inp, jolly, capture, secr, neon or portal.")] = None,
     column: Annotated[list[str] | None, typer.Option(metavar="OURS=THEIRS", help="Such as animal=tag.")] = None,
     split_by: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="What makes a population.")] = None,
     where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=A,B", help="The values to keep.")] = None,
@@ -87,6 +107,9 @@ def estimate(
     date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
     max_gap_days: Annotated[int | None, typer.Option(help="A longer step between dates starts a period.")] = None,
     tag_scope: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Within which tags are unique.")] = None,
+    corrections: Annotated[Path | None, typer.Option(help="A table of corrections to the records.")] = None,
+    day_splits_at: Annotated[str | None, typer.Option(metavar="TIME", help="Parts two checks a day.")] = None,
+    max_excluded: Annotated[float | None, typer.Option(help="The share that may be unusable. By default, 0.5.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1251.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     occasions_per_period: Annotated[str | None, typer.Option(metavar="N,N", help="For histories.")] = None,
@@ -129,6 +152,9 @@ def estimate(
         "first_year": first_year,
         "max_gap_days": max_gap_days,
         "tag_scope": _items(tag_scope),
+        "corrections": corrections,
+        "day_splits_at": day_splits_at,
+        "max_excluded": max_excluded,
         "encoding": encoding,
         "sheet": sheet,
         "groups": _lists(group, "--group"),
@@ -235,6 +261,15 @@ def _lists(values: list[str] | None, option: str) -> dict[str, list[str]]:
     return {name: _items([value]) for name, value in _pairs(values, option).items()}
 
 
+def _each_with_its_option(arguments: list[str], option: str) -> list[str]:
+    """Typer takes one value for an option, and a shell's wildcard gives many."""
+    words, last = list[str](), ""
+    for word in arguments:
+        words += [option] * (last == option and not word.startswith("-") and words[-1] != option) + [word]
+        last = word if word.startswith("-") else last
+    return words
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -242,6 +277,8 @@ def main() -> None:
     if arguments[:1] == ["run"] and "--" in arguments:
         cut = arguments.index("--")
         arguments, passed_on = arguments[:cut], arguments[cut + 1 :]
+    if arguments[:1] == ["init"]:
+        arguments = _each_with_its_option(arguments, "--from")
     try:
         app(args=arguments, prog_name="crcore", obj=passed_on)
     except (InputError, OSError) as error:

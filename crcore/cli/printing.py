@@ -5,11 +5,10 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from crcore.config.writing import Draft
 from crcore.errors import input_error
 from crcore.publishing import publish
-from crcore.tables import Row
-
-ACTIONS = ("excluded", "repaired", "kept")
+from crcore.summary import issue_kinds
 
 
 def show(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -30,22 +29,24 @@ def show(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -
 
 def show_issues(issues: pa.Table) -> None:
     """The record issues by kind, worst first, each with its first example."""
-    kinds: dict[tuple[str, str, str], list[Row]] = {}
-    for issue in issues.to_pylist():
-        kinds.setdefault((issue["study"], issue["action"], issue["code"]), []).append(issue)
-    for study in dict.fromkeys(kind[0] for kind in kinds):
-        own = sorted((found for kind, found in kinds.items() if kind[0] == study), key=len, reverse=True)
+    kinds = issue_kinds(issues)
+    for study in dict.fromkeys(issues["study"].unique().to_pylist()):
         rows = [
-            (
-                first["action"],
-                first["code"],
-                len(found),
-                f"{first['file']}, line {first['line']}: {first['message']}",
-            )
-            for found in sorted(own, key=lambda found: ACTIONS.index(found[0]["action"]))
-            for first in found[:1]
+            (kind["action"], kind["code"], kind["rows"], str(input_error(kind["file"], kind["line"], kind["message"])))
+            for kind in kinds
+            if kind["study"] == study
         ]
         show(f"Record issues of {study}", ("action", "code", "rows", "first example"), rows)
+
+
+def show_guesses(drafts: Sequence[Draft]) -> None:
+    rows = [
+        (draft.settings["name"], key, comment.removeprefix("CHECK: ").partition("\n")[0])
+        for draft in drafts
+        for key, comment in draft.comments.items()
+        if comment.startswith("CHECK")
+    ]
+    show("Please check", ("study", "key", "why"), rows)
 
 
 def refuse_results_of_a_run(folder: Path | None) -> None:

@@ -10,7 +10,9 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
-from crcore.config.model import Analysis, Archive, Fates, Section, Study
+from crcore.config.analysis import Analysis
+from crcore.config.model import TABLE_KEYS, Archive, Fates, Study
+from crcore.config.values import Section
 from crcore.errors import InputError, input_error, suggestion, unreadable
 
 Key = Sequence[str | int]
@@ -21,7 +23,7 @@ SECTIONS: dict[str, type[Section]] = {"studies": Study, "analysis": Analysis, "f
 class _TextLoader(yaml.SafeLoader):
     """Leaves every value as text, so that a plot 010 or a code NO is not turned into 8 or false."""
 
-    yaml_implicit_resolvers = {  # noqa: RUF012
+    yaml_implicit_resolvers = {
         first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
@@ -49,7 +51,7 @@ class Config:
         study, folder = self.archive.studies[index], self.path.parent
         found: dict[str, dict[str, Path]] = {}
         taken = set()
-        for key in ("traps", "period_covariates", "effort", "files"):
+        for key in TABLE_KEYS:
             found[key] = {}
             for pattern in getattr(study, key):
                 wanted = os.path.expanduser(pattern)
@@ -64,7 +66,7 @@ class Config:
                         taken.add(path)
                         found[key][name] = path
         if not found["files"]:
-            cause = "every one of these files is also named as a table of effort, traps or covariates."
+            cause = "every one of these files is also named as another table, such as `effort`."
             raise input_error(self.path, _line(self.tree, ("studies", index, "files")), cause)
         return found
 

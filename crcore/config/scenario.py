@@ -4,7 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from crcore.config.model import MAX_OCCASIONS, ClosedModel, Section, Seed
+from crcore import limits
+from crcore.config.analysis import ClosedModel
+from crcore.config.values import Section, Seed
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Spread = Annotated[float, Field(ge=0, le=10)]
@@ -38,7 +40,7 @@ class Scenario(Section):
 
 
 class Population(Scenario):
-    occasions: Annotated[int, Field(ge=1, le=MAX_OCCASIONS)] = 5
+    occasions: Annotated[int, Field(ge=1, le=limits.OCCASIONS)] = 5
     periods: Annotated[int, Field(ge=1, le=2400)] = 1
     periods_per_year: Annotated[int, Field(ge=1, le=12)] = 4
     survival: Annotated[float, Field(gt=0, le=1)] = 0.5

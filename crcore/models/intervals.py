@@ -68,17 +68,18 @@ def recruitment(number: float, errors: Errors) -> Estimate:
     return Estimate(value, se, max(value - Z * se, 0.0), value + Z * se, number, cautions, errors=errors)
 
 
-def growth(before: Estimate, after: Estimate) -> Estimate:
-    """The ratio of two abundances, with a log-normal interval.
+def growth(before: Estimate, after: Estimate, se: float | None = None) -> Estimate:
+    """The ratio of two abundances, with a log-normal interval. Without `se`, it comes from their errors.
 
     Near the number caught, a standard error says little of how much higher abundance may be. The interval is
     then at least that which follows from the two abundances' own limits.
     """
     ratio = after.value / before.value
     errors = combine([(1 / before.value, after.errors), (-ratio / before.value, before.errors)])
-    se = standard_error(errors)
+    spreads = [standard_error(size.errors) if se is None else size.se for size in (before, after)]
+    se = standard_error(errors) if se is None else se
     down = up = Z * se / ratio
-    if any(size.upper - size.value > 2 * Z * standard_error(size.errors) for size in (before, after)):
+    if any(size.upper - size.value > 2 * Z * own for size, own in zip((before, after), spreads, strict=True)):
         down = max(down, hypot(log(after.value / after.lower), log(before.upper / before.value)))
         up = max(up, hypot(log(after.upper / after.value), log(before.value / before.lower)))
     cautions = precision(ratio, se)

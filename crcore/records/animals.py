@@ -1,16 +1,29 @@
-"""Decides which records are of the same animal. docs/records.md gives the rules and the reasons for them."""
+"""Decides which records are of the same animal. docs/records.md gives the rules and the reasons for them.
 
+From `identify` on, the rows are in order of animal and time, so most rules compare a row with the one before.
+"""
+
+import numpy as np
 import pandas as pd
 
 from crcore.config.model import Study
-from crcore.errors import input_error
+from crcore.records import coded, tags
 from crcore.records.audit import Audit
 from crcore.records.formats import FORMATS
+from crcore.records.linking import link
 
-LOST = ("dead", "removed")
+RELEASED, DEAD, REMOVED = 0, 1, 2
 YES = ("*", "1", "y", "yes", "t", "true", "new")
-MANGLED = r"\d(\.\d+)?[eE]\+\d+|\d\.\d+[eE]-?\d+"
-PLACEHOLDERS = ("na", "n/a", "nan", "none", "null", "unknown", "untagged", "-", "?")
+UNSEXED = ("", "u", "?", "na", "n/a", "unk", "unknown")
+
+
+def fates(rows: pd.DataFrame, study: Study) -> coded.Integers:
+    if study.design == "removal" or "fate" not in rows:
+        return np.full(len(rows), REMOVED * (study.design == "removal"), np.int8)
+    losses = {
+        code: {"dead": DEAD, "removed": REMOVED}.get(fate, RELEASED) for code, fate in study.fates.meanings().items()
+    }
+    return coded.lookup(rows["fate"], lambda codes: codes.str.casefold().map(losses).fillna(RELEASED).astype(np.int8))
 
 
 def identify(rows: pd.DataFrame, study: Study, audit: Audit) -> pd.DataFrame:
@@ -20,125 +33,189 @@ def identify(rows: pd.DataFrame, study: Study, audit: Audit) -> pd.DataFrame:
     """
     layout = FORMATS[study.format]
     scope = [column for column in (layout.tag_scope if study.tag_scope is None else study.tag_scope) if column in rows]
-    blank = rows["animal"].isin(["", *study.untagged])
-    tag = rows.get("_tag", rows["animal"])
-    tags = rows.groupby([*(_filled(rows[column], tag) for column in scope), tag], sort=True).ngroup()
-    rows = rows.assign(
-        _tag=tag, _scoped_tag=tags, _untagged=blank | rows["_no_tag"], _animal=tags.mask(blank, -blank.cumsum())
-    )
-    rows = rows.sort_values(["_animal", "_moment"], kind="stable")
-    _flag_doubtful_tags(rows[~rows["_untagged"]], audit)
+    blank, tag = coded.blank(rows["_tag"]), tags.ranks(rows["_tag"])
+    rows = rows.assign(_untagged=blank | rows["_no_tag"].to_numpy(), _scope=_scopes(rows, scope, tag))
+    rows = coded.reorder(rows, coded.order(rows["_scope"].to_numpy(), tag, rows["_moment"].to_numpy()))
+    same = coded.repeats(coded.parts(rows["_tag"])[0]) & coded.repeats(rows["_scope"].to_numpy())
+    rows["_animal"] = np.cumsum(~same | coded.blank(rows["_tag"]), dtype=np.int32)
+    tags.flag_spoiled(rows, ~rows["_untagged"].to_numpy(), audit)
     absence = layout.max_absence_days if study.max_absence_days is None else study.max_absence_days
     rows = _split_reused_tags(rows, absence, audit)
-    if "species" in rows and study.tag_scope is None:
-        _refuse_shared_tags(rows, audit)
-    for trait in ("species", "sex"):
-        if trait in rows and (trait == "species" or trait in (*study.split_by, *study.where)):
-            rows = _settle(rows, trait, audit)
+    if "_second_tag" in rows:
+        rows = rows.assign(_animal=link(rows, newly_tagged(rows), absence, audit))
+        rows = coded.reorder(rows, coded.order(rows["_animal"].to_numpy(), rows["_moment"].to_numpy()))
+    if "species" in rows:
+        if study.tag_scope is None:
+            _refuse_shared_tags(rows, audit)
+        rows = _settle(rows, "species", audit)
+    if "sex" in rows:
+        rows = _settle(rows, "sex", audit) if "sex" in (*study.split_by, *study.where) else _flag_sex(rows, audit)
     return _after_loss(rows, audit)
+
+
+def continues(rows: pd.DataFrame) -> coded.Mask:
+    """Whether a row is of the same animal as the row before it."""
+    return coded.repeats(rows["_animal"].to_numpy())
+
+
+def in_later_period(rows: pd.DataFrame) -> coded.Mask:
+    return continues(rows) & ~coded.repeats(rows["_label"].to_numpy()) & ~coded.repeats(rows["_moment"].to_numpy())
+
+
+def newly_tagged(rows: pd.DataFrame) -> coded.Mask:
+    if "new_tag" not in rows:
+        return np.zeros(len(rows), dtype=bool)
+    return np.asarray(coded.among(rows["new_tag"], YES, any_case=True) & ~np.asarray(rows.get("_retagged", False)))
+
+
+def of_animals_with(rows: pd.DataFrame, which: coded.Mask) -> coded.Mask:
+    """All the rows of the animals that have one of `which`."""
+    animals = rows["_animal"].to_numpy()
+    chosen = np.zeros(animals.max(initial=0) + 1, dtype=bool)
+    chosen[animals[which]] = True
+    return np.asarray(chosen[animals])
 
 
 def merge_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """An animal counts once an occasion in a population. If any of its records there is a loss, it is lost."""
-    keys = ["_animal", "_population", "_period", "_occasion"]
-    repeat = rows.duplicated(keys)
-    if repeat.any():
-        groups = rows.groupby(keys)
-        message = "already caught on this occasion, on line " + groups["_line"].transform("first")[repeat].astype("str")
-        rows = rows.assign(_lost=groups["_lost"].transform("any"))
-        rows = audit.exclude(rows, repeat, "repeat_capture", message)
-    return rows
+    again = continues(rows) & coded.repeats(rows["_moment"].to_numpy())
+    if not again.any():
+        return rows
+    some, keys = rows[again | np.roll(again, -1)], ["_animal", "_population", "_period", "_occasion"]
+    kind, first = coded.kinds(some, keys)
+    repeat = first[kind] != np.arange(len(some))
+    copy, original = coded.kinds(some, [*keys, *(column for column in rows if not column.startswith("_"))])
+    exact = original[copy] != np.arange(len(some))
+    rows.loc[some.index, "_lost"] = np.bincount(kind, some["_lost"])[kind] > 0
+    for which, earlier, code, text in (
+        (exact, original[copy], "duplicate_row", "the same in every column as "),
+        (repeat & ~exact, first[kind], "repeat_capture", "already caught on this occasion, on "),
+    ):
+        audit.note(some[which], code, "excluded", text + audit.places(some.iloc[earlier[which]], some[which]))
+    return rows.drop(index=some.index[repeat])
 
 
 def flag_moves(rows: pd.DataFrame, audit: Audit) -> None:
-    before = rows["_population"].shift()
-    moved = _continues(rows) & (rows["_population"] != before)
-    audit.note(rows[moved], "moved", "kept", "last caught in population " + before[moved] + "; it counts in each")
+    moved = np.flatnonzero(continues(rows) & ~coded.repeats(coded.parts(rows["_population"])[0]))
+    before = coded.text(rows["_population"].iloc[moved - 1])
+    audit.note(rows.iloc[moved], "moved", "kept", "last caught in population " + before + "; it counts in each")
 
 
 def flag_shared_tags(rows: pd.DataFrame, audit: Audit) -> None:
     """Notes where `tag_scope` makes several animals of one tag in one population."""
-    firsts = rows[~rows["_untagged"]].drop_duplicates(["_population", "_scoped_tag"])
-    message = "this tag also has another site, or other value of `tag_scope`, so it counts as another animal"
-    audit.note(firsts[firsts.duplicated(["_population", "_tag"])], "shared_tag", "kept", message)
+    firsts = rows[["_tag", "_scope"]][~continues(rows) & ~rows["_untagged"].to_numpy()]
+    if firsts["_scope"].any():
+        tag = coded.parts(firsts["_tag"])[0]
+        some = coded.plain(rows.loc[firsts.index[np.bincount(tag)[tag] > 1]]).drop_duplicates(
+            ["_population", "_scope", "_tag"]
+        )
+        message = "this tag also has another site, or other value of `tag_scope`, so it counts as another animal"
+        audit.note(some[some.duplicated(["_population", "_tag"])], "shared_tag", "kept", message)
 
 
-def _filled(values: pd.Series, tag: pd.Series) -> pd.Series:
-    """A blank takes the value of the tag's other records, if they agree."""
-    if not values.eq("").any():
-        return values
-    known = values.where(values != "").groupby(tag)
-    return values.mask((values == "") & (known.transform("nunique") == 1), known.transform("first"))
+def _scopes(rows: pd.DataFrame, scope: list[str], tag: coded.Integers) -> coded.Integers:
+    """A number for each row's values of `scope`. A blank takes the value of the tag's other records, if they agree."""
+    found: coded.Integers = np.zeros(len(rows), np.int8)
+    for column in scope:
+        codes, blank = tags.ranks(rows[column]), coded.blank(rows[column])
+        if blank.any():
+            lowest, highest = np.full(tag.max() + 1, len(codes)), np.full(tag.max() + 1, -1)
+            np.minimum.at(lowest, tag[~blank], codes[~blank])
+            np.maximum.at(highest, tag[~blank], codes[~blank])
+            codes = np.where(blank & (lowest == highest)[tag], lowest[tag], codes)
+        found = found.astype(np.int64) * (int(codes.max(initial=0)) + 1) + codes if column != scope[0] else codes
+    return found
 
 
-def _continues(rows: pd.DataFrame) -> pd.Series:
-    """Whether a row is of the same animal as the row before it."""
-    return rows["_animal"].diff().eq(0)
-
-
-def _in_later_period(rows: pd.DataFrame) -> pd.Series:
-    return _continues(rows) & rows["_label"].ne(rows["_label"].shift()) & rows["_moment"].diff().gt(0)
-
-
-def _split(rows: pd.DataFrame, starts: pd.Series) -> pd.DataFrame:
-    return rows.assign(_animal=(starts | ~_continues(rows)).cumsum())
+def _split(rows: pd.DataFrame, starts: coded.Mask) -> pd.DataFrame:
+    return rows.assign(_animal=np.cumsum(starts | ~continues(rows), dtype=np.int32)) if starts.any() else rows
 
 
 def _split_reused_tags(rows: pd.DataFrame, max_absence_days: int | None, audit: Audit) -> pd.DataFrame:
-    later, starts = _in_later_period(rows), pd.Series(False, index=rows.index)
-    if "new_tag" in rows:
-        starts = later & rows["new_tag"].str.lower().isin(YES)
-        audit.note(rows[starts], "tag_reused", "repaired", "marked as newly tagged, so a new animal starts here")
+    if "new_tag" not in rows and max_absence_days is None:
+        return rows
+    later = in_later_period(rows)
+    starts = later & newly_tagged(rows)
+    audit.note(rows[starts], "tag_reused", "repaired", "marked as newly tagged, so a new animal starts here")
     if max_absence_days is not None:
-        absent = later & ~starts & (rows["_day"].diff() > max_absence_days)
+        absent = later & ~starts & (rows["_day"].diff() > max_absence_days).to_numpy()
         message = f"the tag was not seen for more than {max_absence_days} days, so a new animal starts here"
         audit.note(rows[absent], "tag_reused", "repaired", message)
         starts |= absent
     return _split(rows, starts)
 
 
+def _changing(rows: pd.DataFrame, trait: str) -> pd.DataFrame:
+    """The rows of the animals whose value of `trait` is not always the same."""
+    changes = continues(rows) & ~coded.repeats(coded.parts(rows[trait])[0])
+    return coded.plain(rows[of_animals_with(rows, changes)] if changes.any() else rows.iloc[:0], [trait])
+
+
+def _usual(animals: pd.Series, values: pd.Series) -> pd.Series:
+    """For each row, the value that its animal has most often; of equals, the latest."""
+    known = pd.DataFrame({"animal": animals, "value": values})[values != ""]
+    votes = known.groupby(["animal", "value"])["value"].transform("size")
+    winners = known.loc[votes.sort_values(kind="stable").index].drop_duplicates("animal", keep="last")
+    return animals.map(winners.set_index("animal")["value"]).astype("str").fillna("")
+
+
 def _settle(rows: pd.DataFrame, trait: str, audit: Audit) -> pd.DataFrame:
-    """Gives each animal the value recorded most often; of equals, the latest."""
-    known = rows.loc[rows[trait] != "", ["_animal", trait]]
-    votes = known.groupby(["_animal", trait])[trait].transform("size")
-    winners = known.loc[votes.sort_values(kind="stable").index].drop_duplicates("_animal", keep="last")
-    settled = rows["_animal"].map(winners.set_index("_animal")[trait]).astype("str").fillna("")
-    changed = settled != rows[trait]
-    message = f'{trait} "' + rows.loc[changed, trait] + '" is taken as "' + settled[changed] + '", its usual record'
-    audit.note(rows[changed], f"{trait}_changed", "repaired", message)
-    return rows.assign(**{trait: settled})
+    some = _changing(rows, trait)
+    if not len(some):
+        return rows
+    settled = _usual(some["_animal"], some[trait])
+    changed = settled != some[trait]
+    message = f'{trait} "' + some.loc[changed, trait] + '" is taken as "' + settled[changed] + '", its usual record'
+    audit.note(some[changed], f"{trait}_changed", "repaired", message)
+    codes, levels = coded.parts(rows[trait])
+    codes = codes.copy()
+    codes[some.index] = pd.Index(levels.to_pylist()).get_indexer(settled)
+    return rows.assign(**{trait: coded.build(codes, levels)})
+
+
+def _flag_sex(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    some = _changing(rows, "sex")
+    sexes = some["sex"].str.lower()
+    sexes = sexes.mask(sexes.isin(UNSEXED), "")
+    changed = (sexes != "") & (sexes != _usual(some["_animal"], sexes))
+    audit.note(
+        some[changed],
+        "sex_changed",
+        "kept",
+        'sex "' + some.loc[changed, "sex"] + "\" is not this animal's usual record",
+    )
+    return rows
 
 
 def _after_loss(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """The dead stay dead. A removed animal that is back in a later period enters as a new one."""
-    died = rows["_moment"].where(rows["_fate"] == "dead").groupby(rows["_animal"]).transform("min")
+    followed = (rows["_fate"].to_numpy() != RELEASED) & np.roll(continues(rows), -1)
+    if not followed.any():
+        return rows
+    some = rows[of_animals_with(rows, followed)]
+    died = some["_moment"].where(some["_fate"] == DEAD).groupby(some["_animal"]).transform("min")
     message = "an earlier record has this animal dead. Check the tag and the fate of both"
-    rows = audit.exclude(rows, rows["_moment"] > died, "after_death", message)
-    later = _in_later_period(rows)
-    visit = (later | ~_continues(rows)).cumsum()
-    removed = rows["_moment"].where(rows["_fate"] == "removed").groupby(visit).transform("min")
-    returned = later & removed.shift().notna()
-    audit.note(rows[returned], "returned", "repaired", "removed in an earlier period, so it enters as a new animal")
+    alive = audit.exclude(some, some["_moment"] > died, "after_death", message)
+    later = in_later_period(alive)
+    visit = np.cumsum(later | ~continues(alive))
+    removed = alive["_moment"].where(alive["_fate"] == REMOVED).groupby(visit).transform("min")
+    returned = alive[later & removed.shift().notna()]
+    audit.note(returned, "returned", "repaired", "removed in an earlier period, so it enters as a new animal")
     message = "removed earlier in this period, in which it already counts"
-    return audit.exclude(_split(rows, returned), rows["_moment"] > removed, "after_removal", message)
-
-
-def _flag_doubtful_tags(rows: pd.DataFrame, audit: Audit) -> None:
-    message = "a spreadsheet has turned this tag into a number, and it may stand for several animals"
-    audit.note(rows[rows["animal"].str.fullmatch(MANGLED)], "mangled_tag", "kept", message)
-    message = "taken as one animal's tag. If it means that there was none, list it under `untagged`"
-    audit.note(rows[rows["animal"].str.lower().isin(PLACEHOLDERS)], "doubtful_tag", "kept", message)
+    kept = audit.exclude(alive, alive["_moment"] > removed, "after_removal", message)
+    return _split(rows, rows.index.isin(returned.index)).drop(index=some.index.difference(kept.index))
 
 
 def _refuse_shared_tags(rows: pd.DataFrame, audit: Audit) -> None:
     """A few animals change species by mistake. When many do, each species has its own run of tags."""
-    known = rows[~rows["_untagged"] & (rows["species"] != "")]
-    changes = known[_continues(known) & known["species"].ne(known["species"].shift())]
-    shared, tags = changes["_animal"].nunique(), known["_animal"].nunique()
-    if shared >= 10 and shared > tags / 4:
-        raise input_error(
-            audit.sources[changes["_file"].iloc[0]].name,
-            changes["_line"].iloc[0],
-            f'{shared} of {tags} tags, such as "{changes["animal"].iloc[0]}", are recorded for several species. '
-            "If each species has its own tags, set `tag_scope: [site, species]`; if not, `tag_scope: [site]`.",
-        )
+    some = _changing(rows, "species")
+    known = some[~some["_untagged"] & (some["species"] != "")]
+    changes = known[continues(known) & known["species"].ne(known["species"].shift())]
+    if (shared := changes["_animal"].nunique()) >= 10:
+        total = rows["_animal"][~rows["_untagged"] & ~coded.blank(rows["species"])].nunique()
+        if shared > total / 4:
+            raise audit.error(
+                changes.iloc[0],
+                f'{shared} of {total} tags, such as "{changes["animal"].iloc[0]}", are recorded for several species. '
+                "If each species has its own tags, set `tag_scope: [site, species]`; if not, `tag_scope: [site]`.",
+            )

@@ -1,64 +1,152 @@
 """The account of every input row: used, or excluded with a reason."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from crcore.records.source import Source
-from crcore.tables import SCHEMAS, from_rows
+from crcore.errors import InputError, input_error
+from crcore.records import coded
+from crcore.records.source import Action, Source
+from crcore.tables import ROUTINE, SCHEMAS, from_rows
 
-Action = Literal["kept", "repaired", "excluded"]
 COLUMNS = ["file", "line", "animal", "code", "action", "message"]
+FEW_ROWS = 20
+Message: TypeAlias = str | pd.Series
 
 
-class Audit:
-    """Collects the issues of one study. Rows carry `_file`, their source's position, and `_line`."""
+class Ledger(Protocol):
+    sources: Sequence[Source]
 
-    def __init__(self, study: str, sources: Sequence[Source]) -> None:
-        self.study, self.sources = study, sources
-        self._issues: list[pd.DataFrame] = []
+    def note(self, rows: pd.DataFrame, code: str, action: Action, message: Message) -> None: ...
 
-    def note(self, rows: pd.DataFrame, code: str, action: Action, message: str | pd.Series) -> None:
-        if len(rows):
-            values = [rows["_file"], rows["_line"], rows.get("animal", ""), code, action, message]
-            self._issues.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))))
-
-    def exclude(self, rows: pd.DataFrame, which: pd.Series, code: str, message: str | pd.Series) -> pd.DataFrame:
+    def exclude(self, rows: pd.DataFrame, which: Any, code: str, message: Message) -> pd.DataFrame:
         """Notes the rows `which` as excluded, and returns the others."""
         if not which.any():
             return rows
         self.note(rows[which], code, "excluded", message)
         return rows[~which]
 
+    def error(self, row: Any, cause: str) -> InputError:
+        return input_error(self.sources[row["_file"]].name, row["_line"], cause)
+
+
+class Audit(Ledger):
+    """Collects the issues of one study. Rows carry `_file`, their source's position, and `_line`."""
+
+    def __init__(self, study: str, sources: Sequence[Source]) -> None:
+        self.study, self.sources = study, sources
+        self._issues: list[pd.DataFrame] = []
+
+    def note(self, rows: pd.DataFrame, code: str, action: Action, message: Message) -> None:
+        """A Series of messages is in the order of the rows."""
+        if len(rows):
+            animal = coded.text(rows["animal"]).array if "animal" in rows else ""
+            texts = message if isinstance(message, str) else message.array
+            values = [rows["_file"].to_numpy(), rows["_line"].to_numpy(), animal, code, action, texts]
+            self._issues.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))))
+
+    def places(self, rows: pd.DataFrame, seen_from: pd.DataFrame) -> pd.Series:
+        """The line of each row, with its file if that is not the file of the row that it is `seen_from`."""
+        files, names = (
+            rows["_file"].to_numpy(),
+            np.array([f" of {source.name}" for source in self.sources], dtype=object),
+        )
+        elsewhere = pd.Series(np.where(files != seen_from["_file"].to_numpy(), names[files], ""), dtype="str")
+        return "line " + pd.Series(rows["_line"].to_numpy()).astype("str") + elsewhere
+
     def tables(self, used: Sequence[pd.DataFrame]) -> dict[str, pa.Table]:
         """`inputs` and `record_issues`, given the rows that were used."""
-        lines = pd.concat([rows[["_file", "_line"]] for rows in used]).drop_duplicates()
+        # Each line of each file has a place in one array. Line 0 stands for the file as a whole.
+        lines = [source.table["_line"].to_numpy() for source in self.sources]
+        unread = [[line for note in s.notes if note.action == "excluded" for line in note.lines] for s in self.sources]
+        starts = np.cumsum(
+            [0, *(max([own.max(initial=0), *more]) + 1 for own, more in zip(lines, unread, strict=True))]
+        )
+        in_use = np.zeros(starts[-1], dtype=bool)
+        for rows in used:
+            in_use[starts[rows["_file"].to_numpy()] + rows["_line"].to_numpy()] = True
         issues = pd.concat(self._issues, ignore_index=True) if self._issues else pd.DataFrame(columns=COLUMNS)
-        in_use = pd.MultiIndex.from_frame(issues[["file", "line"]]).isin(pd.MultiIndex.from_frame(lines))
+        issues = issues.astype({"file": "int64", "line": "int64"})
+        kept = in_use[starts[issues["file"]] + issues["line"].to_numpy()]
         excluded = issues["action"] == "excluded"
         # A capture history that lost only some of its captures is still in use.
-        issues.loc[excluded & in_use, "action"] = "repaired"
-        issues = pd.concat(
-            [
-                issues[in_use].drop_duplicates(["file", "line", "code"]),
-                issues[excluded & ~in_use].drop_duplicates(["file", "line"]),
-            ]
-        ).sort_values(["file", "line"], kind="stable")
-        used_by_file = lines["_file"].value_counts()
-        excluded_by_file = issues.loc[issues["action"] == "excluded", "file"].value_counts()
-        inputs = []
+        issues.loc[excluded & kept, "action"] = "repaired"
+        always = ~excluded & ((issues["line"] == 0) | (issues["code"] == "corrected"))
+        listed = [
+            issues[always].drop_duplicates(),
+            issues[kept & ~always].drop_duplicates(["file", "line", "code"]),
+            issues[excluded & ~kept].drop_duplicates(["file", "line"]),
+        ]
+        issues = pd.concat(listed).sort_values(["file", "line"], kind="stable")
+        excluded_by_file, inputs = listed[-1]["file"].value_counts(), []
         for i, source in enumerate(self.sources):
-            counts = {"used": int(used_by_file.get(i, 0)), "excluded": int(excluded_by_file.get(i, 0))}
-            rows = source.table["_line"].nunique()
-            if rows != sum(counts.values()):
-                raise RuntimeError(f"{source.name}: the audit accounts for {counts} of {rows} rows")
+            counts = {"used": int(in_use[starts[i] : starts[i + 1]].sum()), "excluded": int(excluded_by_file.get(i, 0))}
+            count = int((~coded.repeats(lines[i])).sum()) + len(set(unread[i]))
+            if count != sum(counts.values()):
+                raise RuntimeError(f"{source.name}: the audit accounts for {counts} of {count} rows")
             about = {"study": self.study, "file": source.name, "role": source.role, "sha256": source.sha256}
-            inputs.append({**about, "rows": rows, **counts})
+            inputs.append({**about, "rows": count, **counts})
         names = {i: source.name for i, source in enumerate(self.sources)}
-        issues = issues.assign(study=self.study, file=issues["file"].map(names)).to_dict("list")
-        return {
-            "inputs": from_rows(SCHEMAS["inputs"], inputs),
-            "record_issues": pa.table(issues, schema=SCHEMAS["record_issues"]),
-        }
+        issues = issues.assign(study=self.study, file=issues["file"].map(names), line=issues["line"].replace(0, np.nan))
+        schema = SCHEMAS["record_issues"]
+        columns = [pa.array(issues[field.name], field.type, from_pandas=True) for field in schema]
+        return {"inputs": from_rows(SCHEMAS["inputs"], inputs), "record_issues": pa.table(columns, schema=schema)}
+
+
+class ByKind(Ledger):
+    """Lets a rule that reads only `columns` work on one row of each kind. What it notes of one, it notes of all."""
+
+    def __init__(self, audit: Audit, rows: pd.DataFrame, columns: Iterable[str]) -> None:
+        self.sources, self._audit, self._rows = audit.sources, audit, rows
+        self._kind, first = coded.kinds(rows, (column for column in columns if column in rows))
+        self.kinds = coded.plain(rows.iloc[first]).reset_index(drop=True)
+
+    def note(self, rows: pd.DataFrame, code: str, action: Action, message: Message) -> None:
+        if len(rows):
+            place = self._places(rows)
+            texts = message if isinstance(message, str) else message.iloc[place[place >= 0]]
+            self._audit.note(self._rows[place >= 0], code, action, texts)
+
+    def expand(self, kinds: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+        """The rows of the `kinds` that are left, with the `columns` that the rule gave them."""
+        rows, place = self._rows, self._kind
+        if len(kinds) < len(self.kinds):
+            place = self._places(kinds)
+            rows, place = rows[place >= 0], place[place >= 0]
+        found = {}
+        for column in columns:
+            if kinds[column].dtype.kind in "iufb":
+                found[column] = kinds[column].to_numpy().take(place, mode="clip")
+            else:
+                codes, levels = coded.parts(kinds[column])
+                found[column] = coded.build(codes.take(place, mode="clip"), levels)
+        return pd.DataFrame({**rows, **found}, index=rows.index, copy=False)
+
+    def _places(self, kinds: pd.DataFrame) -> coded.Integers:
+        """For each row, the position of its kind among `kinds`, or -1."""
+        place = np.full(len(self.kinds), -1, np.int32)
+        place[kinds.index] = np.arange(len(kinds))
+        return place[self._kind]
+
+
+def refuse_heavy_losses(inputs: pa.Table, issues: pa.Table, most: float) -> None:
+    """So much that cannot be used points to a wrong column or setting, more than to bad records."""
+    faults = issues.select(["file", "line", "code", "action", "message"]).to_pandas()
+    faults = faults[faults["action"] == "excluded"]
+    for file in inputs.to_pylist():
+        own = faults[faults["file"] == file["file"]]
+        routine = own["code"].isin(ROUTINE)
+        own, rows = own[~routine], file["rows"] - int(routine.sum())
+        if rows >= FEW_ROWS and len(own) > most * rows:
+            counts = own["code"].value_counts()
+            first = own[own["code"] == counts.index[0]].iloc[0]
+            raise input_error(
+                file["file"],
+                int(first["line"]),
+                f"{first['message']}. In all, {len(own):,} of {rows:,} records ({len(own) / rows:.0%}) cannot be used: "
+                f"{', '.join(f'{count:,} {code}' for code, count in counts.items())}. `crcore check` lists them. "
+                f"Mend the config or the records, or raise `max_excluded` above {most:g}.",
+            )

@@ -13,14 +13,15 @@ KEYS = ("period", "year", "month")
 
 
 def match(
-    covariates: pd.DataFrame, captures: pd.DataFrame, trapping: pa.Table, study: Study, audit: Audit
+    covariates: pd.DataFrame, examples: pd.DataFrame, trapping: pa.Table, study: Study, audit: Audit
 ) -> tuple[pa.Table, pd.DataFrame]:
     """A row for each period that has covariates, and the rows of `covariates` that are in use.
 
     Each file is matched on its `period`, or else its `year` and any `month`, and on its columns of `split_by`.
+    `examples` has a capture of each population.
     """
     periods = trapping.select(["population", "period", "number", "year", "start"]).to_pandas(integer_object_nulls=True)
-    periods = periods.add_prefix("_").merge(captures[["_population", *study.split_by]].drop_duplicates("_population"))
+    periods = periods.add_prefix("_").merge(examples[["_population", *study.split_by]])
     found, used = periods[["_population", "_number"]], []
     for i, source in enumerate(audit.sources):
         if source.role != "covariates":

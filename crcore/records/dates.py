@@ -1,78 +1,226 @@
-"""Reads a column of dates. The order of day and month is decided from the whole file, never row by row."""
+"""Reads dates. The order of day and month is decided from a whole file or study, never row by row."""
 
+import calendar
 import re
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from functools import cached_property, partial
 
 import pandas as pd
 
-from crcore.config.model import FIRST_YEAR, LAST_YEAR
-from crcore.errors import input_error
+from crcore.errors import InputError, input_error
+from crcore.limits import FIRST_YEAR, LAST_YEAR
+from crcore.numerals import MISSING
+from crcore.records import coded
+from crcore.records.source import Source
 
-TIME_OF_DAY = re.compile(r"[T ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)?(Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
-UNMISTAKABLE = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y")
+TIME_OF_DAY = re.compile(r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]\.?M\.?)? ?(Z|UTC|GMT|[+-]\d\d:?\d\d)?$")
 DATE_PARTS = ("year", "month", "day")
-DAY_FIRST, MONTH_FIRST = "%d %m %Y", "%m %d %Y"
+SERIAL = re.compile(r"([2-5][0-9]{4})([.,][0-9]+)?")
+SERIAL_ORIGINS = {"serial": date(1899, 12, 30), "serial1904": date(1904, 1, 1)}
+ORDERS = ("dmy", "mdy", "ymd")
+LAST_CENTURY_FROM = 50
+MONTHS = {name.lower(): i for names in (calendar.month_name, calendar.month_abbr) for i, name in enumerate(names) if i}
+MONTHS["sept"] = 9
+FILLERS = {"st", "nd", "rd", "th", "of", *(name.lower() for name in (*calendar.day_name, *calendar.day_abbr))}
+Dates = Mapping[str, str | None]
+"""Each text as YYYY-MM-DD, or None if it is no date."""
 
 
-def iso_dates(table: pd.DataFrame, name: str, date_format: str | None) -> pd.Series:
-    """The `date` column as YYYY-MM-DD. Blanks stay blank."""
-    firsts = table[table["date"] != ""].drop_duplicates("date")
-    lines = dict(zip(firsts["date"], firsts["_line"].tolist(), strict=True))
-    if date_format:
-        readings = [
-            {
-                text: _parse(text, [date_format]) or _parse(TIME_OF_DAY.sub("", text), [date_format, "%Y-%m-%d"])
-                for text in lines
-            }
-        ]
-    else:
-        plain = {text: re.sub(r"[-/.,\s]+", " ", TIME_OF_DAY.sub("", text)) for text in lines}
-        readings = [
-            {text: _parse(plain[text], (*UNMISTAKABLE, order)) for text in lines} for order in (DAY_FIRST, MONTH_FIRST)
-        ]
-    readings.sort(key=lambda reading: list(reading.values()).count(None))
-    best, other = readings[0], readings[-1]
-    for text, line in lines.items():
-        if best[text] is None:
-            form = f"in the form {date_format}" if date_format else "that can be read like the others"
-            cause = f'"{text}" is not a date {form}. Correct it, or give its form as `date_format`, such as "%d/%m/%y".'
-            raise input_error(name, line, cause)
-    if None not in other.values() and other != best:
-        text = next(text for text in lines if best[text] != other[text])
-        mark = re.findall(r"\D", text)[0]
-        choices = f'"{DAY_FIRST.replace(" ", mark)}" or "{MONTH_FIRST.replace(" ", mark)}"'
-        raise input_error(
-            name, lines[text], f'"{text}" may be day first or month first. Set `date_format` to {choices}.'
-        )
-    return table["date"].map({"": "", **best}).astype("str")
+def read_date(text: str, order: str) -> str | None:
+    """`order` matters only where the text does not show it.
 
-
-def dates_from_parts(table: pd.DataFrame, name: str) -> pd.Series:
-    """The columns year, month and day as YYYY-MM-DD. Where all three are blank, so is the date."""
-    year, month, day = (table[part].str.removesuffix(".0") for part in DATE_PARTS)
-    joined = year + " " + month + " " + day
-    dates = {text: _parse(text, ("%Y %m %d", "%Y %b %d", "%Y %B %d")) for text in joined.unique()} | {"  ": ""}
-    found = joined.map(dates)
-    for row in table[found.isna()].head(1).to_dict("records"):
-        given = ", ".join(f'{part} "{row[part]}"' for part in DATE_PARTS)
-        raise input_error(name, row["_line"], f"{given} is not a date. Correct it; the year needs four digits.")
-    return found.astype("str")
+    >>> [read_date(text, "mdy") for text in ("3/4/19", "Tue 5th March 1987", "43964", "31.2.2019")]
+    ['2019-03-04', '1987-03-05', '2020-05-13', None]
+    """
+    if SERIAL.fullmatch(text):
+        return _by_format(text, "serial")
+    parts = [part for part in re.findall(r"[0-9]+|[^\W0-9]+|[^-/.,'\s]", text.lower()) if part not in FILLERS]
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) != 3:
+        return None
+    if parts[0] in MONTHS:
+        order = "mdy"
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif parts[1] in MONTHS and (order == "mdy" or len(parts[2]) == 4):
+        order = "dmy"
+    return _from_parts(*(parts[order.index(part)] for part in "ymd"))
 
 
 def month_number(text: str) -> int | None:
-    day = _parse(f"2001 {text.removesuffix('.0')} 1", ("%Y %m %d", "%Y %b %d", "%Y %B %d"))
-    return int(day[5:7]) if day else None
+    text = text.lower().removesuffix(".0").removesuffix(".")
+    return int(text) if re.fullmatch(r"0?[1-9]|1[0-2]", text) else MONTHS.get(text)
 
 
-def _parse(text: str, forms: Iterable[str]) -> str | None:
-    for form in forms:
-        if form == "%Y%m%d" and len(text) != 8:
-            continue
+def dates_from_parts(table: pd.DataFrame, name: str) -> pd.arrays.ArrowExtensionArray:
+    """The columns year, month and day as YYYY-MM-DD. Where all three are blank, so is the date."""
+    kind, first = coded.kinds(table, DATE_PARTS)
+    found = []
+    for row in coded.plain(table.iloc[first][[*DATE_PARTS, "_line"]]).to_dict("records"):
+        parts = [row[part].removesuffix(".0") for part in DATE_PARTS]
+        parts[0] = parts[0].zfill(2) if parts[0] else ""
+        found.append(_from_parts(*parts) if any(part.lower() not in MISSING for part in parts) else "")
+        if found[-1] is None:
+            given = ", ".join(f'{part} "{row[part]}"' for part in DATE_PARTS)
+            raise input_error(name, row["_line"], f"{given} is not a date. Correct it.")
+    codes, levels = coded.parts(pd.Series(found, dtype="str"))
+    return coded.build(codes[kind], levels)
+
+
+def settle(sources: Sequence[Source], date_format: str | None) -> list[Source]:
+    """With `date` as YYYY-MM-DD. A file that leaves the order open takes that of the others, if they agree."""
+    columns = {
+        i: Column(source.name, _dated_rows(source), date_format)
+        for i, source in enumerate(sources)
+        if source.role in ("captures", "effort") and "date" in source.table
+    }
+    shown = {
+        (*column.readings, column.form) for column in columns.values() if column.form and len(column.readings) == 1
+    }
+    settled = list(sources)
+    for i, column in columns.items():
+        others = {order for order, form in shown if form == column.form}
+        agreed = column.readings.keys() & others if len(others) == 1 and len(column.readings) > 1 else column.readings
+        if len(agreed) != 1:
+            raise column.ambiguous()
+        dates = column.readings[next(iter(agreed))]
+        days = (
+            Column(column.name, sources[i].table, date_format).days if sources[i].schedule is not None else column.days
+        )
+        iso = coded.recode(days, lambda texts, dates=dates: texts.map(dates).astype("str").fillna(""))  # type: ignore[misc]
+        schedule = sources[i].schedule
+        if schedule is not None and "date" in schedule:
+            schedule = schedule.assign(date=schedule["date"].map(dates))
+        settled[i] = replace(sources[i], table=sources[i].table.assign(date=iso), schedule=schedule)
+    return settled
+
+
+def _dated_rows(source: Source) -> pd.DataFrame:
+    """A wide table has its dates in its header, some of which may have caught nothing."""
+    if source.schedule is None or "date" not in source.schedule:
+        return source.table
+    return source.schedule.assign(_line=source.table.attrs.get("header_line") or 1)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One file's dates."""
+
+    name: str
+    table: pd.DataFrame
+    date_format: str | None = None
+
+    @cached_property
+    def days(self) -> pd.Series:
+        """Without their time of day, unless the format has one."""
+        timed = re.search("%[HI]", self.date_format or "")
+        strip = partial(pd.Series.replace, to_replace=TIME_OF_DAY.pattern, value="", regex=True)
+        return self.table["date"] if timed else pd.Series(coded.recode(self.table["date"], strip))
+
+    @cached_property
+    def lines(self) -> dict[str, int]:
+        """The first line of each text."""
+        first = coded.kinds(self.days.to_frame("date"), ["date"])[1]
+        texts = zip(coded.text(self.days.iloc[first]), self.table["_line"].iloc[first].tolist(), strict=True)
+        return {text: line for text, line in texts if text.lower() not in MISSING}
+
+    @cached_property
+    def form(self) -> str:
+        """The mark between the numbers of a date whose order is not plain to see."""
+        found = (re.fullmatch(r"\d\d?(\W+)\d\d?\W+\d+", text) for text in self.lines)
+        return "" if self.date_format else next((match[1] for match in found if match), "")
+
+    @cached_property
+    def readings(self) -> dict[str, Dates]:
+        """Those that make a date of every text, and differ."""
+        readers: dict[str, Callable[[str], str | None]] = {order: partial(read_date, order=order) for order in ORDERS}
+        if self.date_format:
+            readers = {"given": partial(_by_format, form=self.date_format)}
+        elif all(re.match(r"\d{4}", text) for text in self.lines):
+            readers = {"ymd": readers["ymd"]}
+        tried = {order: {text: reader(text) for text in self.lines} for order, reader in readers.items()}
+        whole: dict[str, Dates] = {}
+        for order, dates in tried.items():
+            # Few write the year first in two digits, so that reading counts only if it makes more nights in a row.
+            unlikely = order == "ymd" and any(_in_a_row(dates) <= _in_a_row(other) for other in whole.values())
+            if None not in dates.values() and dates not in whole.values() and not unlikely:
+                whole[order] = dates
+        if not whole:
+            best = min(tried.values(), key=lambda dates: list(dates.values()).count(None))
+            text = next(text for text in best if best[text] is None)
+            form = f"in the form {self.date_format}" if self.date_format else "that can be read like the others"
+            cause = f'"{text}" is not a date {form}. Correct it, or give its form as `date_format`, such as "%d/%m/%y".'
+            raise input_error(self.name, self.lines[text], cause)
+        if self.form:
+            self._refuse_half_converted(next(iter(whole.values())))
+        return whole
+
+    def formats(self) -> dict[str, int]:
+        """The `date_format` of each reading, with the number of nights that follow another under it."""
+        text = self._telling_text()
+        marks = [*re.findall(r"\W+", text), "", "", ""]
+        codes = {
+            "d": "%d",
+            "m": "%b" if re.search("[a-zA-Z]", text) else "%m",
+            "y": "%Y" if re.search(r"\d{4}", text) else "%y",
+        }
+        return {
+            "".join(codes[part] + mark for part, mark in zip(order, [*marks[:2], ""], strict=True)): _in_a_row(dates)
+            for order, dates in self.readings.items()
+        }
+
+    def ambiguous(self) -> InputError:
+        text, choices = self._telling_text(), " or ".join(f'"{form}"' for form in self.formats())
+        doubt = " or ".join({"dmy": "day first", "mdy": "month first", "ymd": "year first"}[o] for o in self.readings)
+        return input_error(self.name, self.lines[text], f'"{text}" may be {doubt}. Set `date_format` to {choices}.')
+
+    def _telling_text(self) -> str:
+        return next(text for text in self.lines if len({dates[text] for dates in self.readings.values()}) > 1)
+
+    def _refuse_half_converted(self, dates: Dates) -> None:
+        """A spreadsheet that expects the other order turns days up to 12 into months, and leaves the rest as text."""
+        typed = {text: str(day) for text, day in dates.items() if re.match(r"\d{4}", text)}
+        left = [str(day) for text, day in dates.items() if text not in typed]
+        if typed and all(day[8:] <= "12" for day in typed.values()) and all(day[8:] > "12" for day in left):
+            as_read = {day[:7] for day in (*typed.values(), *left)}
+            if len({day[:7] for day in left} | {day[:5] + day[8:] for day in typed.values()}) < len(as_read):
+                text = next(text for text, day in typed.items() if day[5:7] != day[8:])
+                cause = f'a spreadsheet seems to have swapped the day and month of "{text}", and of all days up to 12.'
+                raise input_error(
+                    self.name, self.lines[text], f"{cause} Correct them; if they are right, set `date_format`."
+                )
+
+
+def _from_parts(year: str, month: str, day: str) -> str | None:
+    if not (re.fullmatch(r"([0-9]{2}){1,2}", year) and re.fullmatch(r"[0-9]{1,2}", day)):
+        return None
+    number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= LAST_CENTURY_FROM else 2000)
+    try:
+        return (
+            date(number, month_number(month) or 0, int(day)).isoformat() if FIRST_YEAR <= number <= LAST_YEAR else None
+        )
+    except ValueError:
+        return None
+
+
+def _by_format(text: str, form: str) -> str | None:
+    """An ISO date is always understood, as workbooks and Parquet give their dates so."""
+    if (serial := SERIAL.fullmatch(text)) and form in SERIAL_ORIGINS:
+        return (SERIAL_ORIGINS[form] + timedelta(int(serial[1]))).isoformat()
+    bare = TIME_OF_DAY.sub("", text)
+    for candidate, pattern in ((text, form), (bare, form), (bare, "%Y-%m-%d")):
         try:
-            when = datetime.strptime(text, form)
+            when = datetime.strptime(candidate, pattern)
         except (ValueError, re.error):
             continue
         if FIRST_YEAR <= when.year <= LAST_YEAR:
             return when.date().isoformat()
     return None
+
+
+def _in_a_row(dates: Dates) -> int:
+    days = {date.fromisoformat(day).toordinal() for day in dates.values() if day}
+    return sum(day - 1 in days for day in days)

@@ -3,16 +3,17 @@
 import pandas as pd
 
 from crcore.errors import input_error
+from crcore.limits import FREQUENCY
+from crcore.records import coded
 from crcore.records.dates import TIME_OF_DAY
-from crcore.records.histories import MAX_FREQUENCY
 from crcore.records.periods import natural
 
 
 def as_removals(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """Each row is `count` animals, or one, that were caught for the first time and not released."""
     counts = pd.to_numeric(table["count"], errors="coerce") if "count" in table else pd.Series(1, index=table.index)
-    for row in table[~(counts.between(0, MAX_FREQUENCY) & (counts % 1 == 0))].head(1).to_dict("records"):
-        cause = f'count "{row["count"]}" is not a whole number from 0 to {MAX_FREQUENCY:,}. Write 0 for an empty catch.'
+    for row in table[~(counts.between(0, FREQUENCY) & (counts % 1 == 0))].head(1).to_dict("records"):
+        cause = f'count "{row["count"]}" is not a whole number from 0 to {FREQUENCY:,}. Write 0 for an empty catch.'
         raise input_error(name, row["_line"], cause)
     if "count" not in table and "animal" not in table:
         raise input_error(name, table.attrs["header_line"], "a removal study needs a count column, or a row an animal.")
@@ -42,11 +43,13 @@ def as_continuous(table: pd.DataFrame) -> pd.DataFrame:
 
 def in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
     """Gives every capture a `_moment` of its own. Where nothing else tells, the order is that of the files."""
-    when = rows.get("_when", pd.Series("", index=rows.index))
+    when = coded.text(rows.get("_when", pd.Series("", index=rows.index)))
     rank = when.map({text: i for i, text in enumerate(sorted(when.unique(), key=natural))})
-    keys = rows.reindex(columns=["_moment", "date", "_when", "_file", "_line"]).assign(_when=rank)
+    keys = (
+        coded.plain(rows, ["date"]).reindex(columns=["_moment", "date", "_when", "_file", "_line"]).assign(_when=rank)
+    )
     return rows.assign(
-        _moment=pd.Series(range(len(rows)), index=keys.sort_values(list(keys.columns)).index, dtype="int64")
+        _moment=pd.Series(range(len(rows)), index=keys.sort_values(list(keys.columns)).index, dtype="int32")
     )
 
 

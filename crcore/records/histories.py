@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crcore.config.model import Study
+from crcore import limits
 from crcore.errors import input_error
-from crcore.records.source import Source
+from crcore.records import coded
+from crcore.records.corrections import correct
+from crcore.records.source import Reading, Source
 
-MAX_FREQUENCY = 10**9
+MARKS = re.compile(r"[0-9A-Za-z.]+")
 
 
 @dataclass(frozen=True)
@@ -25,43 +27,50 @@ class History:
     about: Mapping[str, str] = field(default_factory=dict)
 
 
-def from_histories(histories: Sequence[History], name: str, study: Study) -> Source:
-    first = histories[0]
-    slots = _slots(len(first.marks), name, first.line, study.occasions_per_period)
-    unsampled = [j for j, mark in enumerate(first.marks) if mark == "."]
-    rows: list[dict[str, object]] = []
-    for number, history in enumerate(histories):
-        _check(history, first, unsampled, name)
-        caught = [j for j, mark in enumerate(history.marks) if mark not in "0."]
-        animal = {
-            "animal": f"line {history.line}",
-            "_tag": f"{name}:{number}",
-            "_line": history.line,
-            **history.about,
-        }
-        if not (caught and history.frequency):
-            rows.append({**animal, "_count": 0, "_skip": "empty_history"})
-            continue
-        for j in caught:
-            fate = "removed" if history.frequency < 0 and j == caught[-1] else ""
-            rows.append(
-                {
-                    **animal,
-                    **slots[j],
-                    "state": history.marks[j],
-                    "fate": fate,
-                    "_count": abs(history.frequency),
-                }
-            )
-    blank = dict.fromkeys(("period", "occasion", "state", "fate", "_skip"), "")
-    table = pd.DataFrame([blank | row for row in rows])
+def from_histories(
+    histories: Sequence[History],
+    name: str,
+    reading: Reading,
+    slots: pd.DataFrame | None = None,
+    corrected: bool = False,
+) -> Source:
+    """`slots` has the time columns of each occasion, where the file itself gives them."""
+    if not histories:
+        raise input_error(name, 1, "the file holds no capture histories.")
+    study, first = reading.study, histories[0]
+    for history in histories:
+        _check(history, first, name)
+    if reading.earlier("effort"):
+        slots = _from_effort(len(first.marks), name, first.line, reading)
+    elif slots is None or study.occasions_per_period:
+        slots = numbered_slots(len(first.marks), name, first.line, study.occasions_per_period)
+    marks = np.frombuffer("".join(history.marks for history in histories).encode(), "S1").reshape(len(histories), -1)
+    counts = np.array([history.frequency for history in histories])
+    animals = pd.DataFrame([history.about for history in histories], index=range(len(counts)), dtype="str").fillna("")
+    animals = animals.assign(_line=[history.line for history in histories], _count=np.abs(counts))
+    labels = "line " + animals["_line"].astype("str")
+    animals["animal"] = animals["animal"].mask(animals["animal"] == "", labels) if "animal" in animals else labels
+    animals["_tag"] = f"{name}:" + animals.index.astype("str")
+    if not corrected:
+        animals = correct(animals, name, reading, {})
+        marks, counts, animals = marks[animals.index], counts[animals.index], animals.reset_index(drop=True)
+
+    caught = (marks != b"0") & (marks != b".") & (counts != 0)[:, None]
     # One group's zero frequency says nothing about a line that another group uses.
-    table = table[(table["_count"] > 0) | ~table["_line"].isin(table.loc[table["_count"] > 0, "_line"])]
-    schedule = pd.DataFrame(slots).assign(_wanted=[mark != "." for mark in first.marks])
-    return Source(name, "captures", table, schedule)
+    empty = ~animals["_line"].isin(animals["_line"][caught.any(axis=1)]).to_numpy()
+    row, column = np.nonzero(np.column_stack([caught[:, 0] | empty, caught[:, 1:]]))
+    lost = (counts[row] < 0) & (np.diff(row, append=-1) != 0)
+    own = {"state": pd.Series(marks[row, column].astype(str), dtype="str").replace(study.states)}
+    own |= {"fate": np.where(lost, "removed", ""), "_skip": np.where(empty[row], "empty_history", "")}
+    table = animals.drop(columns=[*slots, "fate"], errors="ignore").iloc[row].reset_index(drop=True)
+    if "state" in table and len(set(own["state"])) < 2:
+        del own["state"]
+    table = table.assign(**{key: slots[key].to_numpy()[column] for key in slots}, **own, _column=column)
+    schedule = _schedule(slots, marks == b".", coded.plain(animals), name, study.split_by)
+    return Source(name, "captures", table, None if reading.earlier("effort") else schedule)
 
 
-def from_array(rows: Any, frequencies: NDArray[Any] | None, study: Study) -> Source:
+def from_array(rows: Any, frequencies: NDArray[Any] | None, reading: Reading) -> Source:
     """Histories given as strings, or as rows of zeros and ones. They are numbered from 1."""
     name = "histories"
     listed = list(rows) if np.iterable(rows) and not isinstance(rows, Mapping) else []
@@ -84,10 +93,16 @@ def from_array(rows: Any, frequencies: NDArray[Any] | None, study: Study) -> Sou
                 raise input_error(name, line, 'a history is a string such as "0110", or a row of zeros and ones.')
             row = "".join(str(int(mark)) for mark in row)
         histories.append(History(line, row, int(count)))
-    return from_histories(histories, name, study)
+    return from_histories(histories, name, reading)
 
 
-def _slots(length: int, name: str, line: int, sizes: Sequence[int]) -> list[dict[str, str]]:
+def frequency(text: str, name: str, line: int) -> int:
+    if not re.fullmatch(r"[+-]?[0-9]{1,18}(\.0*)?", text):
+        raise input_error(name, line, f'the frequency "{text[:40]}" is not a whole number.')
+    return int(text.partition(".")[0])
+
+
+def numbered_slots(length: int, name: str, line: int, sizes: Sequence[int]) -> pd.DataFrame:
     """The period and occasion of each column. One size alone stands for as many such periods as fit."""
     sizes = sizes or [1]
     if len(sizes) == 1 and length % sizes[0] == 0:
@@ -95,18 +110,50 @@ def _slots(length: int, name: str, line: int, sizes: Sequence[int]) -> list[dict
     if sum(sizes) != length:
         cause = f"the history has {length} occasions, but `occasions_per_period` adds up to {sum(sizes)}."
         raise input_error(name, line, cause)
-    return [{"period": str(i + 1), "occasion": str(j + 1)} for i, size in enumerate(sizes) for j in range(size)]
+    slots = [(str(i + 1), str(j + 1)) for i, size in enumerate(sizes) for j in range(size)]
+    return pd.DataFrame(slots, columns=["period", "occasion"], dtype="str")
 
 
-def _check(history: History, first: History, unsampled: Sequence[int], name: str) -> None:
+def _from_effort(length: int, name: str, line: int, reading: Reading) -> pd.DataFrame:
+    """The effort table lists the occasions of the histories, in order."""
+    effort = pd.concat([coded.plain(source.table) for source in reading.earlier("effort")])
+    keys = [key for key in ("period", "occasion") if key in effort]
+    keys += [key for key in ("date", "year") if key in effort and "occasion" not in keys][:1]
+    slots = effort[keys].drop_duplicates().fillna("")
+    if len(slots) != length:
+        raise input_error(name, line, f"the history has {length} occasions, but the effort table lists {len(slots)}.")
+    return slots
+
+
+def _schedule(
+    slots: pd.DataFrame, dots: coded.Mask, animals: pd.DataFrame, name: str, split_by: Sequence[str]
+) -> pd.DataFrame:
+    """Populations whose dots differ were sampled on different occasions."""
+    apart = [] if (dots == dots[:1]).all() else [column for column in split_by if column in animals]
+    counted = np.flatnonzero((animals["_count"] > 0) | (not animals["_count"].any()))
+    dots, animals = dots[counted], animals.iloc[counted]
+    if not len(animals):
+        return slots.assign(_wanted=True)
+    kind, first = coded.kinds(animals, apart)
+    for i in np.flatnonzero((dots != dots[first][kind]).any(axis=1))[:1]:
+        cause = (
+            f"the dots differ from those on line {animals['_line'].iloc[first[kind[i]]]}. An occasion must be "
+            "unsampled for all of a population or for none; if groups differ, name them in `split_by`."
+        )
+        raise input_error(name, animals["_line"].iloc[i], cause)
+    return pd.concat([slots.assign(**animals[apart].iloc[i], _wanted=~dots[i]) for i in first], ignore_index=True)
+
+
+def _check(history: History, first: History, name: str) -> None:
     marks, cause = history.marks, None
-    if not re.fullmatch(r"[0-9A-Za-z.]+", marks):
+    if not MARKS.fullmatch(marks):
         cause = f'"{marks[:60]}" is not a capture history, which holds only digits, letters and dots.'
+    elif len(marks) > limits.HISTORY_LENGTH:
+        cause = f"the history has {len(marks):,} occasions, above the limit of {limits.HISTORY_LENGTH:,}."
     elif len(marks) != len(first.marks):
         cause = f"the history has {len(marks)} occasions, but that on line {first.line} has {len(first.marks)}."
-    elif marks.count(".") != len(unsampled) or any(marks[j] != "." for j in unsampled):
-        cause = f"the dots differ from those on line {first.line}. An occasion must be unsampled for all or for none."
-    elif abs(history.frequency) > MAX_FREQUENCY:
-        cause = f"the frequency {history.frequency} is above the limit of {MAX_FREQUENCY:,}."
+        cause += " Has a spreadsheet dropped leading zeros?" * ("0" not in marks[0] + first.marks[0])
+    elif abs(history.frequency) > limits.FREQUENCY:
+        cause = f"the frequency {history.frequency} is above the limit of {limits.FREQUENCY:,}."
     if cause:
         raise input_error(name, history.line, cause)

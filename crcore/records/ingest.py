@@ -6,13 +6,14 @@ import pandas as pd
 import pyarrow as pa
 
 from crcore.config.model import Study
-from crcore.errors import input_error
-from crcore.records import animals, covariates, designs, populations, positions
-from crcore.records.audit import Audit
+from crcore.records import animals, coded, covariates, designs, plausibility, populations, positions, slips, tags
+from crcore.records.audit import Audit, ByKind
 from crcore.records.columns import check_columns
 from crcore.records.formats import FORMATS
+from crcore.records.gathering import declared_occasions, gather, in_time
+from crcore.records.overlaps import drop_overlaps
 from crcore.records.schedule import TIME
-from crcore.records.source import Role, Source
+from crcore.records.source import Source
 from crcore.records.timing import place_in_time
 
 TRAITS = ("animal", "species", "taxon", "sex", "age", "age_class", "stage", "state", "group", "fate", "weight")
@@ -21,90 +22,82 @@ TRAITS = ("animal", "species", "taxon", "sex", "age", "age_class", "stage", "sta
 
 def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     """The study's `captures`, `trapping`, `effort` and `covariates`, with its `inputs` and `record_issues`."""
-    check_columns(study, sources)
+    sources = in_time(sources, study)
     audit = Audit(study.name, sources)
-    rows, effort, traps = (_gather(sources, role, audit) for role in ("captures", "effort", "traps"))
-    declared = _declared_occasions(sources)
-    has_effort = any(source.role == "effort" for source in sources)
-    if declared is not None:
-        about_trapping = set()
-    elif has_effort:
-        about_trapping = {*effort.columns, "date"} | ({"site", "plot"} - set(study.split_by))
-        if unnamed := [column for column in ("site", "plot") if column in study.split_by and column not in effort]:
-            message = f"the effort table has no {unnamed[0]} column, so its occasions are taken for every {unnamed[0]}"
-            audit.note(effort[effort["_skip"] == ""].head(1), "shared_effort", "kept", message)
-    else:
-        about_trapping = set(rows.columns) - set(TRAITS)
+    check_columns(study, sources, audit)
+    rows, effort = gather(sources, "captures", audit), gather(sources, "effort", audit)
+    traps, by_period, corrections, replaced = (
+        coded.plain(gather(sources, role, audit)) for role in ("traps", "covariates", "corrections", "replaced_tags")
+    )
+    declared, has_effort = declared_occasions(sources), any(source.role == "effort" for source in sources)
+    about_trapping = _about_trapping(study, rows, effort if has_effort else None, declared, audit)
     place = [column for column in study.split_by if column in about_trapping]
-    trapped = {
-        column: study.where[column]
-        for column in about_trapping - {"period", "occasion", "year"}
-        if column in study.where
-    }
+    trapped = {key: study.where[key] for key in about_trapping - {"period", "occasion", "year"} if key in study.where}
+    rows = plausibility.check_dates(rows, effort, audit)
     rows, effort, schedule = place_in_time(rows, effort if has_effort else None, declared, place, trapped, study, audit)
+    if not study.has_histories:
+        rows, effort = drop_overlaps(rows, study.design != "removal", audit), drop_overlaps(effort, False, audit)
 
-    fates = rows["fate"].str.casefold().map(study.fates.meanings()) if "fate" in rows else ""
+    rows, replaced = tags.replace(tags.keys(rows, study.untagged, audit), replaced, audit)
     if study.design == "continuous":
         rows = designs.in_sequence(rows)
-    rows = animals.identify(rows.assign(_fate="removed" if study.design == "removal" else fates), study, audit)
-    about_animals = {column: values for column, values in study.where.items() if column not in TIME}
-    rows = audit.exclude(rows, ~populations.matches(rows, about_animals), "filtered", populations.FILTERED)
-    rows = populations.assign(populations.exclude_blank(rows, study.split_by, audit), study.split_by, audit)
+    rows = animals.identify(rows.assign(_fate=animals.fates(rows, study)), study, audit)
+    rows, untagged = _into_populations(rows, study, audit)
 
-    rows = rows.assign(_lost=rows["_fate"].isin(animals.LOST))
-    message = "has no tag but was not released, so it counts as one new animal"
-    audit.note(rows[rows["_untagged"] & rows["_lost"]], "untagged_loss", "kept", message)
-    unknown = rows["_untagged"] & ~rows["_lost"]
-    untagged = rows[unknown]
-    rows = audit.exclude(rows, unknown, "untagged", "released with no tag, so it cannot be told from other animals")
-    if study.design != "continuous":
-        rows = animals.merge_repeats(rows, audit)
-    animals.flag_moves(rows, audit)
-    animals.flag_shared_tags(rows, audit)
     grid = traps if len(traps) else pd.DataFrame(FORMATS[study.format].traps, columns=["trap", "x", "y"])
     where = [column for column in study.split_by if column not in TRAITS]
-    rows = positions.locate(rows, grid, where, audit)
+    rows, layouts = positions.locate(rows, grid, where, audit)
     if study.design == "removal" and "count" in rows and not has_effort:
-        conditions = designs.about_occasions(rows, [*place, "_period", "_occasion"])
+        conditions = designs.about_occasions(coded.plain(rows), [*place, "_period", "_occasion"])
     else:
         conditions = effort
-    trapping = populations.trapping_table(study, rows, untagged, place, schedule, positions.layouts(rows, grid, where))
-    by_period, given = covariates.match(_gather(sources, "covariates", audit), rows, trapping, study, audit)
+    examples = coded.plain(rows.iloc[coded.kinds(rows, ["_population"])[1]])
+    trapping = populations.trapping_table(study, examples, untagged, place, schedule, layouts)
+    conditions_table, by_period = covariates.match(by_period, examples, trapping, study, audit)
     return {
         "captures": populations.captures_table(rows),
         "trapping": trapping,
-        "covariates": by_period,
+        "covariates": conditions_table,
         "effort": populations.effort_table(conditions, place),
-        **audit.tables([rows, effort, traps, given]),
+        **audit.tables([rows, effort, traps, by_period, corrections, replaced]),
     }
 
 
-def _gather(sources: Sequence[Source], role: Role, audit: Audit) -> pd.DataFrame:
-    """The rows of all the files of one role. A column that a file lacks is blank."""
-    defaults = {"_file": 0, "_line": 0, "_count": 1, "_skip": "", "_short": False, "_no_tag": False}
-    tables = [
-        source.table.assign(**{**{k: v for k, v in defaults.items() if k not in source.table}, "_file": i})
-        for i, source in enumerate(sources)
-        if source.role == role
-    ]
-    rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame([defaults]).iloc[:0]
-    rows.attrs = {}
-    text = [column for column in rows if column in ("_skip", "_tag") or not column.startswith("_")]
-    text = [column for column in text if role != "traps" or column not in ("x", "y")]
-    rows[text] = rows[text].astype("str").fillna("")
-    audit.note(
-        rows[rows["_short"]],
-        "short_row",
-        "repaired",
-        "the row ends early; its last values are taken as blank",
+def _about_trapping(
+    study: Study, rows: pd.DataFrame, effort: pd.DataFrame | None, declared: pd.DataFrame | None, audit: Audit
+) -> set[str]:
+    """The columns that say which trapping a record is from, and not what animal it is of."""
+    if declared is not None:
+        return set(declared.columns) & set(study.split_by)
+    if effort is None:
+        return set(rows.columns) - set(TRAITS)
+    if unnamed := [column for column in ("site", "plot") if column in study.split_by and column not in effort]:
+        message = f"the effort table has no {unnamed[0]} column, so its occasions are taken for every {unnamed[0]}"
+        audit.note(effort[coded.blank(effort["_skip"])].head(1), "shared_effort", "kept", message)
+    return {*effort.columns, "date"} | ({"site", "plot"} - set(study.split_by))
+
+
+def _into_populations(rows: pd.DataFrame, study: Study, audit: Audit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The captures that count, and those of animals that were released with no tag."""
+    about_animals = {column: values for column, values in study.where.items() if column not in TIME}
+    ledger = ByKind(audit, rows, [*about_animals, *study.split_by])
+    kinds = ledger.exclude(
+        ledger.kinds, ~populations.matches(ledger.kinds, about_animals), "filtered", populations.FILTERED
     )
-    return rows
-
-
-def _declared_occasions(sources: Sequence[Source]) -> pd.DataFrame | None:
-    """The occasions of capture histories, which all the files of a study must share."""
-    declared = [(source.name, source.schedule) for source in sources if source.schedule is not None]
-    for name, schedule in declared:
-        if not schedule.equals(declared[0][1]):
-            raise input_error(name, None, f"its occasions differ from those of {declared[0][0]}.")
-    return declared[0][1].assign(_file=0, _line=1) if declared else None
+    kinds = populations.assign(populations.exclude_blank(kinds, study.split_by, ledger), study.split_by, audit)
+    plausibility.flag_similar_values(kinds, study.split_by, audit)
+    rows = ledger.expand(kinds, ["_population"])
+    rows["_lost"] = rows["_fate"] != animals.RELEASED
+    message = "has no tag but was not released, so it counts as one new animal"
+    audit.note(rows[rows["_untagged"] & rows["_lost"]], "untagged_loss", "kept", message)
+    unknown = rows["_untagged"] & ~rows["_lost"]
+    untagged = coded.plain(rows[unknown], ["_population"])
+    rows = audit.exclude(rows, unknown, "untagged", "released with no tag, so it cannot be told from other animals")
+    if study.design != "continuous":
+        rows = animals.merge_repeats(rows, audit)
+    if study.design != "removal" and not study.has_histories:
+        animals.flag_moves(rows, audit)
+        animals.flag_shared_tags(rows, audit)
+        plausibility.flag_lives(rows, study.max_life_days, audit)
+        slips.suggest(rows, plausibility.flag_recaptures(rows, audit), audit)
+    return rows, untagged

@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 
-from crcore.config.model import FIRST_YEAR, LAST_YEAR, Study
+from crcore.config.model import Study
 from crcore.errors import InputError, input_error
+from crcore.limits import FIRST_YEAR, LAST_YEAR
 
 LONGEST_PAUSE = 300
 """Days. A longer pause within a period means a mistyped year, or a label that is used again each year."""
@@ -41,6 +43,7 @@ class Period:
     """Where the period stands on the time axis: its start, or the start of its year."""
 
 
+@lru_cache(maxsize=10**5)
 def natural(label: str) -> tuple[tuple[float, str], ...]:
     """A sort key that reads the numbers in a label as numbers.
 
@@ -77,6 +80,25 @@ def period_labels(visits: Sequence[Visit], max_gap_days: int, labelled: bool) ->
     return labels
 
 
+def by_year_if_reused(labels: dict[Visit, str]) -> dict[Visit, str]:
+    """Labels that come round each year, such as spring, get their year before them.
+
+    One label in two years is more likely a mistyped year, and is left for `make_period` to refuse.
+    """
+    years: dict[Visit, int] = {}
+    returns = 0
+    for visits in by_label(labels).values():
+        days = {v: v.date or date(int(v.year), 1, 1) for v in visits if v.date or is_year(v.year)}
+        start, before = 0, date.min
+        for visit in sorted(days, key=days.__getitem__):
+            if (gap := (days[visit] - before).days) > LONGEST_PAUSE:
+                start, returns = days[visit].year, returns + (gap < 4 * LONGEST_PAUSE)
+            years[visit], before = start, days[visit]
+    if returns < max(2, len(set(labels.values())) / 2) or len(years) < len(labels):
+        return labels
+    return {visit: f"{years[visit]} {label}" for visit, label in labels.items()}
+
+
 def make_period(label: str, visits: Sequence[Visit], occasions: Iterable[str]) -> Period:
     """Numbered occasions go by number; others by date, then by name."""
     dated = sorted(((visit.date, visit) for visit in visits if visit.date), key=lambda pair: pair[0])
@@ -106,7 +128,7 @@ def set_in_time(periods: Iterable[Period], labels: Sequence[str], study: Study, 
         numbered = all(label.isdecimal() for label in labels) and int(labels[-1]) - int(labels[0]) < 1000
         steps = {label: int(label) - int(labels[0]) if numbered else i for i, label in enumerate(labels)}
         listed = [replace(period, year=study.first_year + steps[period.label]) for period in listed]
-    elif all(_is_year(label) for label in labels):
+    elif all(is_year(label) for label in labels):
         listed = [replace(period, year=period.year or int(period.label)) for period in listed]
     if all(period.start for period in listed):
         listed.sort(key=lambda period: (period.start, natural(period.label)))
@@ -147,14 +169,14 @@ def by_label(labels: dict[Visit, str]) -> dict[str, list[Visit]]:
     return groups
 
 
-def _is_year(text: str) -> bool:
-    return text.isdecimal() and len(text) == 4 and FIRST_YEAR <= int(text) <= LAST_YEAR
+def is_year(text: str) -> bool:
+    return text.isascii() and text.isdecimal() and len(text) == 4 and FIRST_YEAR <= int(text) <= LAST_YEAR
 
 
 def _stated_year(label: str, visits: Sequence[Visit]) -> int | None:
     stated = [visit for visit in visits if visit.year]
     for visit in stated:
-        if not _is_year(visit.year):
+        if not is_year(visit.year):
             raise visit.error(f'"{visit.year}" is not a year of four digits.')
         if visit.year != stated[0].year:
             raise visit.error(

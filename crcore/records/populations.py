@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from crcore.config.model import Study
-from crcore.errors import input_error
-from crcore.records.audit import Audit
+from crcore.records import coded
+from crcore.records.audit import Audit, Ledger
 from crcore.records.periods import natural
 from crcore.records.schedule import Schedule
 from crcore.records.sheets import free_name
@@ -16,17 +16,9 @@ from crcore.tables import COUNT, DATE, REAL, TEXT, Row, from_rows
 
 FILTERED = "left out by `where`"
 CAPTURES = {
-    "_population": ("population", TEXT),
-    "_period": ("period_number", COUNT),
-    "_occasion": ("occasion_number", COUNT),
-    "_animal": ("animal_number", COUNT),
-    "_count": ("frequency", COUNT),
-    "_lost": ("lost", pa.bool_()),
-    "_moment": ("moment", COUNT),
-    "_x": ("position_x", REAL),
-    "_y": ("position_y", REAL),
-    "_file": ("input_number", COUNT),
-    "_line": ("line", COUNT),
+    **{"_population": "population", "_period": "period_number", "_occasion": "occasion_number"},
+    **{"_animal": "animal_number", "_count": "frequency", "_lost": "lost", "_moment": "moment"},
+    **{"_x": "position_x", "_y": "position_y", "_file": "input_number", "_line": "line"},
 }
 TRAPPING = pa.schema(
     {
@@ -44,7 +36,7 @@ def matches(rows: pd.DataFrame, where: Mapping[str, Sequence[str]]) -> pd.Series
     return keep
 
 
-def exclude_blank(rows: pd.DataFrame, columns: Sequence[str], audit: Audit) -> pd.DataFrame:
+def exclude_blank(rows: pd.DataFrame, columns: Sequence[str], audit: Ledger) -> pd.DataFrame:
     for column in columns:
         rows = audit.exclude(rows, rows[column] == "", "no_population", f"{column} is blank, and `split_by` needs it")
     return rows
@@ -61,19 +53,21 @@ def assign(rows: pd.DataFrame, split_by: Sequence[str], audit: Audit) -> pd.Data
     kinds = rows.drop_duplicates(list(split_by))
     for row in kinds[kinds.duplicated("_population")].to_dict("records"):
         cause = f'two populations would both be named "{row["_population"]}". Take the "/" out of their values.'
-        raise input_error(audit.sources[row["_file"]].name, row["_line"], cause)
+        raise audit.error(row, cause)
     return rows
 
 
 def captures_table(rows: pd.DataFrame) -> pa.Table:
     """A row a capture: our numbering first, then the file's own columns as text."""
-    return _with_own_columns({name: pa.array(rows[ours], kind) for ours, (name, kind) in CAPTURES.items()}, rows)
+    return _with_own_columns({name: pa.array(rows[ours], from_pandas=True) for ours, name in CAPTURES.items()}, rows)
 
 
 def effort_table(effort: pd.DataFrame, place: Sequence[str]) -> pa.Table:
     """The rows of effort that are in use, by place, period and occasion."""
-    places = ["/".join(values) for values in effort[list(place)].to_numpy().tolist()] if len(effort) else []
-    numbers = {CAPTURES[ours][0]: pa.array(effort[ours], COUNT) for ours in ("_period", "_occasion")}
+    places = (
+        ["/".join(values) for values in coded.plain(effort[list(place)]).to_numpy().tolist()] if len(effort) else []
+    )
+    numbers = {CAPTURES[ours]: pa.array(effort[ours]) for ours in ("_period", "_occasion")}
     return _with_own_columns({"place": pa.array(places, TEXT), **numbers}, effort)
 
 
@@ -81,25 +75,28 @@ def _with_own_columns(columns: dict[str, pa.Array], rows: pd.DataFrame) -> pa.Ta
     theirs = [column for column in rows if not column.startswith("_")]
     for column in theirs:
         name = free_name(column, [*columns, *theirs]) if column in columns else column
-        columns[name] = pa.array(rows[column], TEXT)
+        columns[name] = pa.array(coded.build(*coded.parts(rows[column])))
     return pa.table(columns)
 
 
 def trapping_table(
     study: Study,
-    rows: pd.DataFrame,
+    examples: pd.DataFrame,
     untagged: pd.DataFrame,
     place: Sequence[str],
     schedule: Schedule,
     layouts: Mapping[str, Row],
 ) -> pa.Table:
-    """A row for each period in which a population's place was trapped, whatever was caught."""
+    """A row for each period in which a population's place was trapped, whatever was caught.
+
+    `examples` has a capture of each population.
+    """
     unknown = Counter(zip(untagged["_population"], untagged["_period"], strict=True))
-    examples = list(rows.drop_duplicates("_population")[["_population", *place]].itertuples(index=False))
+    places = list(examples[["_population", *place]].itertuples(index=False))
     if place and list(place) == study.split_by:  # each place is a population, even one that never caught anything
-        examples = [("/".join(values), *values) for values in schedule.periods]
+        places = [("/".join(values), *values) for values in schedule.periods]
     periods = []
-    for population, *values in sorted(examples, key=lambda example: natural(example[0])):
+    for population, *values in sorted(places, key=lambda example: natural(example[0])):
         for number, period in enumerate(schedule.periods[tuple(values)], start=1):
             named = {"study": study.name, "population": population, "period": period.label, "number": number}
             counts = {"occasions": len(period.occasions), "untagged": unknown[population, number]}

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from crcore.errors import input_error
 from crcore.numerals import UNCLEAR, number, unclear_comma
-from crcore.records.audit import Audit
+from crcore.records.audit import Audit, ByKind, Ledger
 from crcore.tables import Row
 
 GRID_COLUMNS = ("site", "plot")
@@ -15,8 +15,20 @@ GRID_GAP = 5
 """In trap spacings. Traps further than this from all the others are on another grid."""
 
 
-def locate(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str], audit: Audit) -> pd.DataFrame:
-    """Adds `_x` and `_y`: those of the record's trap, or else its own x and y, or else NaN."""
+def locate(
+    rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str], audit: Audit
+) -> tuple[pd.DataFrame, dict[str, Row]]:
+    """The rows with `_x` and `_y`, which are missing where they are not known; and the layouts."""
+    if not (len(traps) and "trap" in rows) and not ("x" in rows and "y" in rows):
+        nowhere = pd.arrays.ArrowExtensionArray(pa.nulls(len(rows), pa.float64()))
+        return rows.assign(_x=nowhere, _y=nowhere), {}
+    ledger = ByKind(audit, rows, ["_population", *_grid_columns(rows, places), "trap", "x", "y"])
+    kinds = _positions(ledger.kinds, traps, places, ledger)
+    return ledger.expand(kinds, ["_x", "_y"]), _layouts(kinds, traps, places)
+
+
+def _positions(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str], audit: Ledger) -> pd.DataFrame:
+    """Those of the record's trap, or else its own x and y, or else NaN."""
     found = pd.DataFrame(np.nan, index=rows.index, columns=["x", "y"])
     by_trap, by_own = len(traps) and "trap" in rows, "x" in rows and "y" in rows
     if by_trap:
@@ -24,22 +36,28 @@ def locate(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str], audit
         listed = traps.dropna(subset=["x", "y"]).drop_duplicates([*keys, "x", "y"])
         for row in listed[listed.duplicated(keys)].head(1).to_dict("records"):
             cause = f'trap "{row["trap"]}" is listed again, in another position.'
-            raise input_error(audit.sources[row["_file"]].name, row["_line"], cause)
+            raise audit.error(row, cause)
         found = rows[keys].merge(listed[[*keys, "x", "y"]], how="left").set_index(rows.index)
+        unknown = (rows["trap"] != "") & ~rows["trap"].isin(traps["trap"])
+        audit.note(
+            rows[unknown],
+            "unknown_trap",
+            "kept",
+            'the trap "' + rows["trap"][unknown] + '" is not in the list of traps',
+        )
     if by_own:
         for column in ("x", "y"):
             if unclear := unclear_comma(rows[column].unique()):
                 row = rows[rows[column] == unclear].iloc[0]
-                raise input_error(audit.sources[row["_file"]].name, row["_line"], f"{UNCLEAR.format(unclear)}.")
+                raise audit.error(row, f"{UNCLEAR.format(unclear)}.")
         own = pd.DataFrame({column: rows[column].map(number).astype(float) for column in ("x", "y")})
         found = found[["x", "y"]].fillna(own)
     known = np.isfinite(found[["x", "y"]].astype(float)).all(axis=1)
-    if by_trap or by_own:
-        audit.note(rows[~known], "no_position", "kept", "the trap is unknown, so the record gives no position")
+    audit.note(rows[~known], "no_position", "kept", "the trap is unknown, so the record gives no position")
     return rows.assign(_x=found["x"].where(known), _y=found["y"].where(known))
 
 
-def layouts(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str]) -> dict[str, Row]:
+def _layouts(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str]) -> dict[str, Row]:
     """By population: `layout` (known, inferred from the captures, or several) and the positions of its `traps`.
 
     `places` are the columns of `split_by` that say where, not what. A population with no positions is left out.

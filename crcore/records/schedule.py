@@ -12,8 +12,19 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from crcore.config.model import MAX_OCCASIONS, Study
-from crcore.records.periods import Period, Visit, by_label, make_period, natural, period_labels, set_in_time
+from crcore import limits
+from crcore.config.model import Study
+from crcore.config.values import PARTS_OF_DAY
+from crcore.records.periods import (
+    Period,
+    Visit,
+    by_label,
+    by_year_if_reused,
+    make_period,
+    natural,
+    period_labels,
+    set_in_time,
+)
 
 Place = tuple[str, ...]
 TIME = ["period", "occasion", "date", "year"]
@@ -24,7 +35,7 @@ class Schedule:
     periods: Mapping[Place, Sequence[Period]]
     slots: pd.DataFrame
     """For each row of evidence: `_period` and `_occasion`, numbered from 1 (0 if `where` leaves them out);
-    `_label`, the period's; `_moment`, which orders occasions over the whole study;
+    `_label`, a number for the period's label; `_moment`, which orders occasions over the whole study;
     and `_day`, the date as an ordinal, or NaN."""
 
 
@@ -44,15 +55,18 @@ def make_schedule(
         places[visit.place].append(visit)
     labelled = any(visit.period for visit in visits)
     labels = {key: period_labels(group, study.max_gap_days, labelled) for key, group in places.items()}
-    label_of = {visit: label for group in labels.values() for visit, label in group.items()}
+    label_of = by_year_if_reused({visit: label for group in labels.values() for visit, label in group.items()})
     numbered = {} if has_effort else _numbered_occasions(label_of)
     every_label = sorted(set(label_of.values()), key=natural)
+    position = {label: i for i, label in enumerate(every_label)}
     _check_periods(label_of, study)
 
     periods: dict[Place, Sequence[Period]] = {}
     slots: dict[Visit, tuple[int, int, tuple[object, ...], float]] = {}
     for key, group in places.items():
-        kept = by_label({v: label for v, label in labels[key].items() if v in wanted and _keeps(study, v, label)})
+        kept = by_label({v: label for v in labels[key] if v in wanted and _keeps(study, v, label := label_of[v])})
+        if len(kept) > limits.PERIODS:
+            raise group[-1].error(f"this place has {len(kept):,} periods, above the limit of {limits.PERIODS:,}.")
         made = [
             make_period(label, seen, _occasions(seen, numbered.get(label, ()), study)) for label, seen in kept.items()
         ]
@@ -69,9 +83,9 @@ def make_schedule(
                 slots.update(dict.fromkeys(seen, (i, j, moment, day.toordinal() if day else np.nan)))
     ranks = {moment: rank for rank, moment in enumerate(sorted({slot[2] for slot in slots.values()}))}
     ranked = {visit: (i, j, ranks[moment], day) for visit, (i, j, moment, day) in slots.items()}
-    columns = {"_period": "int64", "_occasion": "int64", "_moment": "int64", "_day": "float64"}
+    columns = {"_period": "int16", "_occasion": "int16", "_moment": "int32", "_day": "float32"}
     table = pd.DataFrame([ranked.get(visit, (0, 0, 0, np.nan)) for visit in visits], columns=list(columns))
-    table = table.astype(columns).assign(_label=pd.array([label_of[visit] for visit in visits], dtype="str"))
+    table = table.astype(columns).assign(_label=np.array([position[label_of[visit]] for visit in visits], np.int32))
     return Schedule(periods, table.iloc[codes].set_index(evidence.index))
 
 
@@ -88,13 +102,16 @@ def _keeps(study: Study, visit: Visit, label: str) -> bool:
 
 
 def _keeps_occasion(study: Study, occasion: str) -> bool:
-    return occasion.lstrip("0") in [name.lstrip("0") for name in study.where.get("occasion", [occasion])]
+    """A check of a day is named by its date and its usual hour, and `where` names it as AM or the like."""
+    wanted = study.where.get("occasion", [occasion])
+    hours = [str(PARTS_OF_DAY[name.lower()]) for name in wanted if name.lower() in PARTS_OF_DAY]
+    return occasion.lstrip("0") in [name.lstrip("0") for name in wanted] or occasion[11:] in hours
 
 
 def _occasions(visits: Sequence[Visit], numbered: Collection[str], study: Study) -> set[str]:
     occasions = {visit.occasion for visit in visits} | {name for name in numbered if _keeps_occasion(study, name)}
-    if len(occasions) > MAX_OCCASIONS:
-        raise visits[-1].error(f"this period has {len(occasions)} occasions, above the limit of {MAX_OCCASIONS}.")
+    if len(occasions) > limits.OCCASIONS:
+        raise visits[-1].error(f"this period has {len(occasions)} occasions, above the limit of {limits.OCCASIONS}.")
     return occasions
 
 
@@ -104,9 +121,9 @@ def _numbered_occasions(label_of: dict[Visit, str]) -> dict[str, list[str]]:
     for label, visits in by_label(label_of).items():
         if all(visit.occasion.isdecimal() for visit in visits):
             last = max(visits, key=lambda visit: natural(visit.occasion))
-            if float(last.occasion) > MAX_OCCASIONS:
+            if float(last.occasion) > limits.OCCASIONS:
                 raise last.error(
-                    f"occasion {last.occasion} is above the limit of {MAX_OCCASIONS}. Number the occasions of "
+                    f"occasion {last.occasion} is above the limit of {limits.OCCASIONS}. Number the occasions of "
                     "each period from 1, or name this column as the date."
                 )
             numbered[label] = [str(j) for j in range(1, int(last.occasion) + 1)]

@@ -1,116 +1,84 @@
-"""Reads delimited text, a workbook, Parquet or a DataFrame into one form: a table of text.
+"""Reads delimited text, a workbook, Parquet or a DataFrame into one form: a table of coded text.
 
-Columns are named by `column_name`, so none begins with an underscore. Those that do are our own:
-`_line` is where the row stands in its file, and `_short` marks a row that ended early.
+Columns are named by `column_name`, so none begins with an underscore. Those that do are our own: `_line` is where the
+row stands in its file, and `_padded_NAME` marks the values of a column that had space round them.
 """
 
 import io
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time
-from itertools import chain, islice
+from itertools import islice
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from python_calamine import CalamineError, CalamineWorkbook
 
-from crcore.config.model import column_name
+from crcore import limits
+from crcore.config.values import column_name
 from crcore.errors import input_error, suggestion
-from crcore.records.decoding import decode
-from crcore.records.delimited import HEADER_SEARCH, IsHeader, Rows, split_rows
+from crcore.records import coded
+from crcore.records.decoding import as_utf8
+from crcore.records.delimited import HEADER_SEARCH, IsHeader, Rows, read_regular, split_rows
+from crcore.records.source import Note, Reading
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+STRAY = "a stray quote is set aside. If it was a ditto mark, write out the value"
+SHORT = "the row ends early; its last values are taken as blank"
+BATCH = 100_000
 
 
-def read_sheet(raw: bytes, name: str, is_header: IsHeader, encoding: str | None, sheet: str | None) -> pd.DataFrame:
-    if raw.startswith(b"PAR1"):
+def read_sheets(
+    raw: bytes | pd.DataFrame, name: str, is_header: IsHeader, reading: Reading, titles: Sequence[str] = ()
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table with its name. Where several sheets of a workbook have the header, each is named BOOK [SHEET]."""
+    if isinstance(raw, pd.DataFrame):
+        yield name, _from_frame(raw, name)
+    elif raw.startswith(b"PAR1"):
         try:
-            return from_frame(pq.read_table(pa.BufferReader(raw)).to_pandas(integer_object_nulls=True))
-        except (pa.ArrowException, OSError) as error:
+            frame = pq.read_table(pa.BufferReader(raw)).to_pandas(integer_object_nulls=True)
+        except (pa.ArrowException, OSError, ValueError) as error:
             raise input_error(name, None, f"not a readable Parquet file ({error}).") from None
-    if raw.startswith(WORKBOOK_MARKS):
-        return from_rows(_workbook_rows(raw, name, is_header, sheet), name)
-    return from_rows(split_rows(decode(raw, name, encoding), name, is_header), name)
+        yield name, _from_frame(frame, name)
+    elif raw.startswith(WORKBOOK_MARKS):
+        yield from _workbook(raw, name, is_header, reading, titles)
+    elif regular := read_regular(data := as_utf8(raw, name, reading.study.encoding), name, is_header):
+        line, header, columns = regular
+        yield name, _table(name, line, header, columns, np.arange(line + 1, line + 1 + len(columns[0]), dtype=np.int32))
+    else:
+        strays: list[int] = []
+        table = from_rows(split_rows(data.decode(), name, is_header, strays), name, reading)
+        reading.notes[name].append(Note(strays, "stray_quote", "repaired", STRAY))
+        yield name, table
 
 
-def from_rows(rows: Rows, name: str) -> pd.DataFrame:
-    """The first row is the header. Empty rows, and the header over again, are not records."""
+def from_rows(rows: Rows, name: str, reading: Reading) -> pd.DataFrame:
+    """The first row is the header."""
     header_line, header = next(rows, (1, []))
-    if not "".join(header).strip():
-        raise input_error(name, header_line, "the file is empty. It needs a header row, then the records.")
-    width, lines, kept, short = len(header), [], [], []
+    _check_header(name, header_line, header)
+    width, lines, short = len(header), [], []
     named = max(i for i, text in enumerate(header) if text.strip()) + 1
-    for line, row in rows:
-        if row == header or not "".join(row).strip():
-            continue
-        short.append(len(row) < named)
-        if len(row) != width:
-            if "".join(row[width:]).strip():
-                cause = f"{len(row)} values under {width} headers. Put quotes round a value that holds a separator."
-                raise input_error(name, line, cause)
-            row = (row + [""] * width)[:width]
-        lines.append(line)
-        kept.append(row)
-    table = pd.DataFrame(kept, columns=_names(header), dtype="str")
-    table = table.apply(lambda column: column.str.strip()) if kept else table
-    table = table.assign(_line=pd.Series(lines, dtype="int64"), _short=pd.Series(short, dtype="bool"))
-    table.attrs.update(header_line=header_line, headers=[column_name(text) for text in header])
-    return table
-
-
-def from_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    """Rows are numbered from 1. A named index counts as a column."""
-    clash = set(frame.index.names) & set(frame.columns)
-    frame = frame.reset_index(drop=bool(clash) or not any(frame.index.names))
-    header = [str(column) for column in frame.columns]
-    columns = {}
-    for i, column in enumerate(_names(header)):
-        codes, values = pd.factorize(frame.iloc[:, i].map(str) if _nested(frame.iloc[:, i]) else frame.iloc[:, i])
-        columns[column] = pd.array([*map(_cell, values), ""], dtype="str")[codes]
-    table = pd.DataFrame(columns).assign(_line=range(1, len(frame) + 1), _short=False)
-    table.attrs.update(header_line=None, headers=[column_name(text) for text in header])
-    return table
-
-
-def _nested(column: pd.Series) -> bool:
-    return bool(column.dtype == object and not all(map(pd.api.types.is_hashable, column)))
-
-
-def _workbook_rows(raw: bytes, name: str, is_header: IsHeader, sheet: str | None) -> Rows:
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        pages = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in book.sheet_names}
-    except CalamineError as error:
-        raise input_error(name, None, f"not a readable workbook ({error}). Unpack it if it is a zip file.") from None
-    if sheet is not None and sheet not in pages:
-        raise input_error(name, None, f'there is no sheet "{sheet}". {suggestion(sheet, pages)}')
-    headers = {
-        title: next((i for i, row in enumerate(page[:HEADER_SEARCH]) if is_header([*map(_cell, row)])), None)
-        for title, page in pages.items()
-    }
-    titles = [sheet] if sheet else [title for title, index in headers.items() if index is not None]
-    if len(titles) > 1:
-        raise input_error(name, None, f"several sheets hold records ({', '.join(titles)}). Name one with `sheet`.")
-    title = next(chain(titles, pages))
-    numbered = islice(enumerate(pages[title], start=1), headers[title] or 0, None)
-    return ((line, [*map(_cell, row)]) for line, row in numbered)
-
-
-def _cell(value: object) -> str:
-    """A typed cell as the text that a person would have seen."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
-        return str(int(value))
-    if isinstance(value, datetime) and value.time() == time():
-        return value.date().isoformat()
-    return unicodedata.normalize("NFC", str(value).strip())
-
-
-def _names(header: Sequence[str]) -> list[str]:
-    names: list[str] = []
-    for i, text in enumerate(header, start=1):
-        names.append(free_name(column_name(text) or f"column_{i}", names))
-    return names
+    chunks: list[list[pa.Array]] = [[] for _ in header]
+    while batch := list(islice(rows, max(BATCH // width, 1))):
+        kept = []
+        for line, row in batch:
+            if len(row) != width:
+                if not "".join(row).strip():
+                    continue
+                if "".join(row[width:]).strip():
+                    cause = f"{len(row)} values under {width} headers. Put quotes round a value that holds a separator."
+                    raise input_error(name, line, cause)
+                short += [line] * (len(row) < named)
+                row = (row + [""] * width)[:width]
+            lines.append(line)
+            kept.append(row)
+        for own, values in zip(chunks, zip(*kept, strict=True), strict=False):
+            own.append(pa.array(values, pa.string()).dictionary_encode())
+    reading.notes[name].append(Note(short, "short_row", "repaired", SHORT))
+    columns = [pa.chunked_array(own or [pa.array([], pa.string())]) for own in chunks]
+    return _table(name, header_line, header, columns, np.array(lines, dtype=np.int32))
 
 
 def free_name(name: str, taken: Iterable[str]) -> str:
@@ -120,3 +88,109 @@ def free_name(name: str, taken: Iterable[str]) -> str:
         number += 1
         candidate = f"{name}_{number}"
     return candidate
+
+
+def _check_header(name: str, line: int | None, header: Sequence[str]) -> None:
+    if not "".join(header).strip():
+        raise input_error(name, line, "the file is empty. It needs a header row, then the records.")
+    if len(header) > limits.COLUMNS:
+        raise input_error(name, line, f"{len(header):,} columns are above the limit of {limits.COLUMNS:,}.")
+
+
+def _table(
+    name: str, line: int | None, header: Sequence[str], columns: Sequence[pa.ChunkedArray], lines: coded.Integers
+) -> pd.DataFrame:
+    """Empty rows, and the header over again, are not records. A column with neither header nor values is no column."""
+    _check_header(name, line, header)
+    trimmed = coded.each(_trimmed, columns)
+    keep = np.ones(len(lines), dtype=bool)
+    for texts in ([""] * len(header), header) if line else ():
+        codes = [pc.index(levels, text.strip()).as_py() for (_, levels, _), text in zip(trimmed, texts, strict=True)]
+        if min(codes) >= 0:
+            keep &= ~np.logical_and.reduce([own == code for (own, _, _), code in zip(trimmed, codes, strict=True)])
+    found: dict[str, object] = {"_line": lines[keep]}
+    titles = {}
+    for i, (title, (own, levels, padded)) in enumerate(zip(header, trimmed, strict=True), start=1):
+        if not keep.all():
+            used, own = np.unique(own[keep], return_inverse=True)
+            levels = levels.take(used)
+        if title.strip() or pc.any(pc.not_equal(levels, "")).as_py():
+            column = free_name(column_name(title) or f"column_{i}", found)
+            found[column], titles[column] = coded.build(own, levels), title.strip()
+            if padded is not None:
+                found[f"_padded_{column}"] = padded[keep]
+    table = pd.DataFrame(found, copy=False)
+    table.attrs.update(header_line=line, headers=[column_name(text) for text in header], titles=titles)
+    return table
+
+
+def _trimmed(column: pa.ChunkedArray) -> tuple[coded.Integers, pa.Array, coded.Mask | None]:
+    """Its codes and values; and which rows had space round their value, unless none or most did."""
+    codes, levels = coded.parts(column)
+    bare = pc.utf8_trim_whitespace(levels)
+    if bare.equals(levels):
+        return codes, levels, None
+    padded = pc.and_(pc.not_equal(bare, levels), pc.not_equal(bare, "")).to_numpy(zero_copy_only=False)[codes]
+    merged, bare = coded.parts(bare)
+    return merged[codes], bare, padded if 0 < padded.mean() <= 0.5 else None
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Rows are numbered from 1. A named index counts as a column."""
+    clash = set(frame.index.names) & set(frame.columns)
+    frame = frame.reset_index(drop=bool(clash) or not any(frame.index.names))
+    columns = []
+    for _, column in frame.items():
+        codes, values = pd.factorize(column.map(str) if _nested(column) else column)
+        merged, levels = coded.parts(pa.array([*map(_cell, values), ""], pa.string()))
+        columns.append(pa.chunked_array([pa.array(coded.build(merged[codes], levels))]))
+    return _table(name, None, list(map(str, frame.columns)), columns, np.arange(1, len(frame) + 1, dtype=np.int32))
+
+
+def _nested(column: pd.Series) -> bool:
+    return bool(column.dtype == object and not all(map(pd.api.types.is_hashable, column)))
+
+
+def _workbook(
+    raw: bytes, name: str, is_header: IsHeader, reading: Reading, titles: Sequence[str]
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        pages = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in book.sheet_names}
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # on a damaged file the library may panic, which is no Exception
+        raise input_error(name, None, f"not a readable workbook ({error}).") from None
+    for title in set(titles) - set(pages):
+        raise input_error(name, None, f'there is no sheet "{title}". {suggestion(title, pages)}')
+    headers = {
+        title: next((i for i, row in enumerate(page[:HEADER_SEARCH]) if is_header([*map(_cell, row)])), None)
+        for title, page in pages.items()
+    }
+    filled = [title for title, page in pages.items() if page]
+    chosen = list(titles) or [title for title in filled if headers[title] is not None] or filled[:1]
+    if not chosen:
+        raise input_error(name, None, "the workbook is empty.")
+    names = [f"{name} [{title}]" if chosen[1:] else name for title in chosen]
+    for title in (title for title in filled if title not in chosen and not titles):
+        message = f'the sheet "{title}" is not read, as it lacks the columns. See `columns` if it has records'
+        reading.notes[names[0]].append(Note([0], "not_read", "kept", message))
+    for title, own in zip(chosen, names, strict=True):
+        start = (
+            headers[title]
+            if headers[title] is not None
+            else next((i for i, row in enumerate(pages[title]) if any(row)), 0)
+        )
+        numbered = islice(enumerate(pages[title], start=1), start, None)
+        yield own, from_rows(((line, [*map(_cell, row)]) for line, row in numbered), own, reading)
+
+
+def _cell(value: object) -> str:
+    """A typed cell as the text that a person would have seen."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    return unicodedata.normalize("NFC", str(value))

@@ -6,7 +6,8 @@ import pandas as pd
 
 from crcore.config.model import Study
 from crcore.errors import input_error
-from crcore.records.audit import Audit
+from crcore.records import coded
+from crcore.records.audit import Audit, ByKind
 from crcore.records.populations import FILTERED, exclude_blank, matches
 from crcore.records.schedule import TIME, Schedule, make_schedule
 
@@ -15,9 +16,10 @@ SKIPPED = {
     "outside_census": "trapping outside the regular census",
     "empty_history": "the history has no capture, or a frequency of 0",
     "no_animal": "the row notes trapping that caught nothing",
+    "empty_trap": "the trap caught nothing",
     "nontarget": "not an animal of the kinds that the programme marks",
 }
-SHOWS_TRAPPING = ("", "no_animal", "nontarget")
+SHOWS_TRAPPING = ("", "no_animal", "empty_trap", "nontarget")
 
 
 def place_in_time(
@@ -34,58 +36,70 @@ def place_in_time(
     `trapped` is the part of `where` that says which trapping to keep, not which animals.
     """
     files = [source.name for source in audit.sources]
+    columns = [*TIME, *place, *trapped, "_skip"]
+    ledgers = {} if effort is None else {"effort": ByKind(audit, effort, [*columns, "_file", "_line"])}
+    ledgers["captures"] = ByKind(audit, rows, columns)
     occasion, named = _time_columns(rows, effort, files)
-    parts = {"captures": rows} if effort is None else {"effort": effort, "captures": rows}
-    evidence = {}
-    for role, part in parts.items():
+    parts, evidence = {}, {}
+    for role, ledger in ledgers.items():
+        part = ledger.kinds
         for code in sorted(set(SKIPPED) - set(SHOWS_TRAPPING)):
-            part = audit.exclude(part, part["_skip"] == code, code, SKIPPED[code])
+            part = ledger.exclude(part, part["_skip"] == code, code, SKIPPED[code])
         times = part.reindex(columns=TIME, fill_value="").assign(occasion=part[occasion] if occasion else "1")
         timeless = times["occasion"].eq("")
         if named or "date" in rows or "year" in rows:
             timeless |= (times["period"] + times["date"] + ("" if named or "date" in rows else times["year"])).eq("")
-        part = audit.exclude(part, timeless, "no_time", "the date, period or occasion is blank")
-        part = parts[role] = exclude_blank(part, place, audit)
+        part = ledger.exclude(part, timeless, "no_time", "the date, period or occasion is blank")
+        part = parts[role] = exclude_blank(part, place, ledger)
         wanted = matches(part, {column: values for column, values in trapped.items() if column in part})
         times = times.assign(period=times["period"] if named else "").loc[part.index]
         evidence[role] = times.assign(**{c: part[c] for c in (*place, "_file", "_line")}, _wanted=wanted)
     if declared is not None:
-        evidence["declared"] = declared.assign(date="", year="")
+        given = declared.assign(**{column: "" for column in TIME if column not in declared})
+        evidence["declared"] = given.assign(
+            occasion=given[occasion], _wanted=given["_wanted"] & matches(given, trapped)
+        )
     schedule = make_schedule(pd.concat(evidence), place, study, files, effort is not None or declared is not None)
 
-    for role, part in parts.items():
+    for role, ledger in ledgers.items():
         slots = schedule.slots[schedule.slots.index.get_level_values(0) == role].droplevel(0)
-        part = part.join(slots)
+        part = parts[role].join(slots)
         for code in SHOWS_TRAPPING[1:]:
-            part = audit.exclude(part, part["_skip"] == code, code, SKIPPED[code])
-        parts[role] = audit.exclude(part, part["_period"] == 0, "filtered", FILTERED)
-    rows = parts["captures"]
-    if occasion == "occasion" and declared is None:
-        _refuse_daily_labels(rows, place, files)
-        if effort is None:
-            _flag_running_numbers(rows, place, audit)
+            part = ledger.exclude(part, part["_skip"] == code, code, SKIPPED[code])
+        parts[role] = ledger.exclude(part, part["_period"] == 0, "filtered", FILTERED)
+    kinds = parts["captures"]
     if effort is not None:
         slot = [*place, "_period", "_occasion"]
-        listed = pd.MultiIndex.from_frame(rows[slot]).isin(pd.MultiIndex.from_frame(parts["effort"][slot]))
+        listed = pd.MultiIndex.from_frame(kinds[slot]).isin(pd.MultiIndex.from_frame(parts["effort"][slot]))
         message = "the effort table does not list this occasion, so it is taken as trapped"
-        audit.note(rows[~listed], "no_effort", "kept", message)
-    return rows, parts.get("effort", rows.filter(regex="^_").iloc[:0]), schedule
+        ledgers["captures"].note(kinds[~listed], "no_effort", "kept", message)
+    rows, *used = (ledgers[role].expand(parts[role], schedule.slots.columns) for role in reversed(ledgers))
+    if occasion == "occasion" and declared is None:
+        if (
+            "date" in rows
+            and kinds.drop_duplicates(["date", *place, "_period", "_occasion"])
+            .duplicated([*place, "_period", "_occasion"])
+            .any()
+        ):
+            _refuse_daily_labels(rows, place, files)
+        if effort is None:
+            _flag_running_numbers(kinds, place, audit)
+    return rows.drop(columns="_skip"), next(iter(used), rows.filter(regex="^_").iloc[:0]), schedule
 
 
 def _refuse_daily_labels(rows: pd.DataFrame, place: Sequence[str], files: Sequence[str]) -> None:
-    """Labels such as AM and PM recur each day, which shows as animals caught on one occasion on several dates."""
-    if "date" not in rows or rows["occasion"].nunique() < 2:
+    """Labels that recur each day show as animals caught on one occasion on several dates."""
+    if len(coded.kinds(rows, ["occasion"])[1]) < 2:
         return
-    keys = list(
-        dict.fromkeys([*place, *(c for c in ("site", "species") if c in rows), "animal", "_period", "_occasion"])
-    )
-    dated = rows[(rows["animal"] != "") & (rows["date"] != "")].drop_duplicates(list(dict.fromkeys([*keys, "date"])))
-    again = dated[dated.duplicated(keys)]
+    keys = [*place, *(column for column in ("site", "species") if column in rows), "animal", "_period", "_occasion"]
+    dated = rows[~coded.blank(rows["animal"]) & ~coded.blank(rows["date"])]
+    dated = dated.iloc[coded.kinds(dated, [*keys, "date"])[1]]
+    again = dated.drop(index=dated.index[coded.kinds(dated, keys)[1]])
     if len(again) > max(len(dated) / 10, 1):
         row = again.iloc[0]
         cause = (
             f'occasion "{row["occasion"]}" falls on several dates for the same animal, here and {len(again) - 1} more '
-            "times. Give each trap check of a period its own number."
+            "times. Give each trap check of a period its own number, or call the checks of a day AM and PM."
         )
         raise input_error(files[row["_file"]], row["_line"], cause)
 
@@ -118,7 +132,11 @@ def _time_columns(captures: pd.DataFrame, effort: pd.DataFrame | None, files: Se
         missing = "date"
     elif shared == ["date"] and "occasion" in captures:
         keys = [column for column in ("site", "plot", "period", "date") if column in captures]
-        missing = "occasion" if captures.groupby(keys)["occasion"].nunique().max() > 1 else None
+        missing = (
+            "occasion"
+            if len(coded.kinds(captures, [*keys, "occasion"])[1]) > len(coded.kinds(captures, keys)[1])
+            else None
+        )
     if missing:
         cause = f"the effort table needs the {missing} column that the captures have, to match them."
         raise input_error(files[effort["_file"].iloc[0]], None, cause)

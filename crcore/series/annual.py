@@ -67,6 +67,10 @@ def survival(chain: Chain, timeline: Timeline, year: int, annual: bool) -> Estim
     rate = prod(part.uncapped**power for part, power in zip(parts, powers, strict=True))
     errors = combine((rate * power / part.uncapped, part.errors) for part, power in zip(parts, powers, strict=True))
     found = _inherit(intervals.survival(rate, errors), parts)
+    at_bound = sum(share.days for share, part in zip(usable, parts, strict=True) if part.value > 0.995)
+    if chain.method != "jolly_seber" and 2 * at_bound > days:  # there the standard error says little of the lower limit
+        lower = prod(part.lower**power for part, power in zip(parts, powers, strict=True))
+        found = replace(found, lower=min(found.lower, lower)).with_caution("at or near its upper bound of 1")
     # The last interval of a series never has a survival, whatever the animals did, so its absence biases nothing.
     if gaps := sum(chain.ends[share.start] < len(chain.ends) for share in shares if share not in usable):
         found = found.with_doubt(f"leaves out {gaps} of the year's {len(shares)} intervals, for want of recaptures")
@@ -114,7 +118,7 @@ def growth(chain: Chain, timeline: Timeline, year: int) -> Estimate:
             return Estimate.not_estimable(f"no abundance for {other}: {size.reason}")
         if not size.lower:
             return Estimate.not_estimable(NONE_CAUGHT.format(other))
-    found = intervals.growth(*sizes.values())
+    found = intervals.growth(sizes[year], sizes[year + 1])
     first, second = (_season(chain, timeline, other) for other in sizes)
     if abs(first - second) > SEASON_SHIFT_DAYS:
         found = found.with_doubt("the two years' abundances are from different seasons")

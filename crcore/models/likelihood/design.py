@@ -42,6 +42,9 @@ class Cell(NamedTuple):
     previous: int = 0
     """1 more than the state a period earlier, or 0 if the animal was not yet marked."""
     tags: int = 0
+    """1 for the first of two tags, plus 2 for the second."""
+    rest: int = 0
+    """The part of a newly marked animal's first interval that comes after any transients have left."""
     away: int = 0
     to_state: int = 0
     marked: int = 0
@@ -130,6 +133,8 @@ def _variable(name: str, cell: Cell, population: Population, by_occasion: bool) 
         raise Unfit("`young` must list the codes of the age column that mean young")
     if name in ("state", "to_state", "previous"):
         return Variable(np.asarray(getattr(cell, name), dtype=float), ["unknown"] * (name == "previous") + states)
+    if name == "tag":
+        return Variable(np.asarray(cell.tags, dtype=float), ["", *population.tag_names])
     if name in ("time", "occasion"):
         index = t if name == "time" else occasion
         return Variable(index.astype(float), [str(i + 1) for i in range(index.max() + 1)])

@@ -100,7 +100,8 @@ class Population:
     young: NDArray[np.bool_] | None = None
     """Whether the animal was recorded as young, at each encounter. The models read that of its marking."""
     tags: Counts | None = None
-    """[encounter, 2]: how many of its earlier tags the animal still had, and how many it left with; or UNKNOWN."""
+    """[encounter, 2]: the earlier tags that the animal still had, and those it left with, as in Cell; or UNKNOWN."""
+    tag_names: Sequence[str] = ("first", "second")
 
     @property
     def k(self) -> int:
@@ -111,6 +112,11 @@ class Population:
         """Of the intervals, in multiples of the median one. Two periods of one day are taken as half a day apart."""
         lengths = np.maximum(np.diff(self.clock), 0.5 / 365)
         return np.asarray(lengths / np.median(lengths))
+
+    @cached_property
+    def passage(self) -> Floats:
+        """The part of each interval in which transients leave. It is that of the shortest, as they leave only once."""
+        return np.minimum(self.lengths, max(self.lengths.min(), 0.2))
 
     def by_period(self, which: NDArray[np.bool_] | bool = True) -> Floats:
         """The number of animals in `which` of the encounters."""

@@ -89,18 +89,6 @@ def average(models: Sequence[Mapping[Label, Reading]], weights: Floats) -> dict[
     return found
 
 
-def growth(sizes: Reading) -> Reading:
-    """Each abundance over the one before."""
-    size = Dual(np.where(sizes.value >= 0.5, sizes.value, np.nan), sizes.errors)
-    ratio, lack = size[1:] / size[:-1], np.full(len(sizes.value) - 1, "", dtype=object)
-    lack[~(np.linalg.norm(ratio.slope, axis=1) < HOPELESS_CV * ratio.value)] = UNBOUNDED
-    lack[np.isnan(ratio.value)] = "there was hardly an animal at one end of the interval"
-    for ends, end in ((sizes.lack[1:], "end"), (sizes.lack[:-1], "start")):
-        lack[ends != ""] = f"no abundance at the {end} of the interval"
-    support = np.minimum(sizes.support[1:], sizes.support[:-1])
-    return Reading(ratio.value, ratio.slope, ratio.value, np.ones(len(lack)), lack, support)
-
-
 def _errors(dual: Dual, maximum: Maximum, c_hat: float) -> tuple[Floats, NDArray[np.bool_]]:
     """With whether each element changes along a direction in which the likelihood does not."""
     size, informed = len(maximum.theta), maximum.informed

@@ -1,16 +1,18 @@
 """From a reading to estimates, each with the interval and the cautions that suit its quantity."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from math import exp, sqrt
 
 import numpy as np
 
 from crcore.models import intervals
+from crcore.models.chain import lacking_abundance
 from crcore.models.estimate import Errors, Estimate
 from crcore.models.intervals import Z
 from crcore.models.likelihood.fit import BOUNDARY
-from crcore.models.likelihood.readings import UNBOUNDED, Reading
+from crcore.models.likelihood.readings import HOPELESS_CV, UNBOUNDED, Reading
 from crcore.models.statistics import Floats
 
 STEEP = 1.0
@@ -31,8 +33,6 @@ def estimates(quantity: str, reading: Reading, least: Floats, with_errors: bool)
             found = _abundance(value, se, float(least[i]))
         elif quantity == "recruitment":
             found = intervals.recruitment(value if abs(value) > 1e-3 else 0.0, {("fit", 0): se})
-        elif quantity == "growth":
-            found = intervals.positive(value, se)
         elif quantity == "effect":
             found = (
                 intervals.effect(value, se) if se**2 < VAGUE_EFFECT * variance else Estimate.not_estimable(UNBOUNDED)
@@ -42,6 +42,19 @@ def estimates(quantity: str, reading: Reading, least: Floats, with_errors: bool)
         if support < WHOLE_SUPPORT:
             found = found.with_doubt("leaves out models that fit well but cannot estimate it")
         yield replace(found, errors=_named(reading.errors[i], se)) if with_errors else found
+
+
+def growth(sizes: Sequence[Estimate], reading: Reading) -> Iterator[Estimate]:
+    """From the abundances, and their reading for the covariance."""
+    for (before, after), errors in zip(pairwise(sizes), pairwise(reading.errors), strict=True):
+        if lack := lacking_abundance(before, after):
+            yield lack
+        elif not (before.lower and after.lower):
+            yield Estimate.not_estimable("no animal was caught at one end of the interval")
+        else:
+            cv = float(np.linalg.norm(errors[1] / after.value - errors[0] / before.value))
+            found = intervals.growth(before, after, cv * after.value / before.value)
+            yield replace(found, errors={}) if cv < HOPELESS_CV else Estimate.not_estimable(UNBOUNDED)
 
 
 def _abundance(size: float, se: float, least: float) -> Estimate:

@@ -14,21 +14,23 @@ DEFAULT = "default"
 OF_PERIODS = frozenset({"time", "year", "season", "month", "trend", "effort"})
 OF_MARKED = frozenset({"transient", "young", "since_marking"})
 OF_STATES = OF_MARKED | {"trap_response", "state", "previous"}
+OF_TAGS = OF_MARKED | {"tag"}
 OF_CAPTURE = frozenset({"young", "marked"})
 # For each method, its parameters and what their formulas may name besides columns and OF_PERIODS.
 PARAMETERS: Mapping[str, Mapping[str, frozenset[str]]] = {
-    "cjs": {"phi": OF_MARKED, "p": OF_MARKED | {"trap_response"}, "retention": OF_MARKED},
+    "cjs": {"phi": OF_MARKED, "p": OF_MARKED | {"trap_response"}, "retention": OF_TAGS},
     "popan": {"phi": frozenset(), "p": frozenset(), "entry": frozenset()},
     "robust": {
         "phi": OF_MARKED,
         "p": OF_CAPTURE | {"occasion", "behaviour", "mixture"},
         "share": OF_CAPTURE,
         "gamma": frozenset({"away"}),
-        "retention": OF_MARKED,
+        "retention": OF_TAGS,
     },
-    "multistate": {"phi": OF_STATES, "p": OF_STATES, "psi": OF_STATES | {"to_state"}, "retention": OF_MARKED},
+    "multistate": {"phi": OF_STATES, "p": OF_STATES, "psi": OF_STATES | {"to_state"}, "retention": OF_TAGS},
 }
 BUILT_IN = OF_PERIODS.union(*(names for method in PARAMETERS.values() for names in method.values()))
+CATEGORICAL = frozenset({"time", "year", "season", "month", "occasion", "state", "to_state", "previous", "tag"})
 UNLESS_GIVEN = {"phi": "1", "p": "1", "entry": "1", "psi": "state:to_state"}
 FIXED = {"phi": "=1", "entry": "=0"}
 """The births-only and deaths-only restrictions of `popan`."""
@@ -74,26 +76,33 @@ class Model:
         return self.but(**{parameter: "+".join([*parts, term])}) if term else self
 
     def within(self, other: "Model", of_periods: frozenset[str]) -> bool:
-        """Whether this is `other` with some coefficients at 0. `time` takes in all the variables `of_periods`."""
+        """Whether this is a special case of `other`. `time` takes in all the variables `of_periods`.
+
+        Random effects and mixtures have no chi-square test, so they must be the same in both.
+        """
 
         def covers(large: Term, small: Term) -> bool:
-            return all(
+            slopes = {f for f in large if f not in CATEGORICAL and not f.startswith("factor(")} - set(small)
+            return not slopes and all(
                 factor in large
                 or f"factor({variable_of(factor)})" in large
                 or ("time" in large and variable_of(factor) in of_periods)
                 for factor in small
             )
 
-        def shape(model: Model) -> tuple[object, ...]:
-            return bool(model.formula("gamma")), "mixture" in model.variables(), *map(model.fixes, FIXED)
-
-        if "random(" in self.name + other.name:
+        mixed = ("mixture" in self.variables()) != ("mixture" in other.variables())
+        if mixed or "random(" in self.name + other.name or not other.absent <= self.absent:
             return False
-        return shape(self) == shape(other) and all(
+        return all(
             any(covers(large, small) for large in terms(other.formula(parameter)))
             for parameter, formula in self.formulas
             for small in terms(formula)
         )
+
+    @property
+    def absent(self) -> set[str]:
+        """The parameters that are held at a bound."""
+        return {name for name in FIXED if self.fixes(name)} | ({"gamma"} - dict(self.formulas).keys())
 
 
 @cache

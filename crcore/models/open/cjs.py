@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from crcore.models.likelihood.design import Cell, Design, design, distinct
 from crcore.models.likelihood.duals import Dual
 from crcore.models.likelihood.links import YES, Link, Logit
+from crcore.models.likelihood.paths import Product
 from crcore.models.likelihood.population import UNKNOWN, Population
 from crcore.models.likelihood.readings import Label
 from crcore.models.likelihood.specification import Model
@@ -35,22 +36,22 @@ class Mean:
 
     items: Counts
     weights: csr_array
+    of_nodes: bool = False
 
     @classmethod
-    def of(cls, mix: Mix, item: Callable[[Cell], int]) -> "Mean":
+    def of(cls, mix: Mix, item: Callable[[Cell], int], of_nodes: bool = False) -> "Mean":
         items = np.array([item(cell) for shares in mix for cell in shares], dtype=np.int64)
         weights = [share for shares in mix for share in shares.values()]
-        return cls(items, csr_array((weights, np.arange(len(items)), np.cumsum([0, *map(len, mix)]))))
+        return cls(items, csr_array((weights, np.arange(len(items)), np.cumsum([0, *map(len, mix)]))), of_nodes)
 
     def at(self, point: Point) -> Dual:
-        return point.probability(self.items).sums(self.weights)
+        return (point.total if self.of_nodes else point.probability)(self.items).sums(self.weights)
 
 
 class Cjs(Trellis):
     """The paths of one population, for all the models that have the same `uses`."""
 
     START: ClassVar[Mapping[str, float]] = {"phi": 0.7, "p": 0.0, "retention": 3.0}
-    RATES: ClassVar[Mapping[str, str]] = {"phi": "survival", "p": "capture_probability", "retention": "tag_retention"}
     BY_OCCASION: ClassVar[bool] = False
     """Whether p is that of an occasion, and not of a period."""
 
@@ -58,6 +59,7 @@ class Cjs(Trellis):
         super().__init__(population, uses)
         self.rates: dict[Label, tuple[Mean, str, str]] = {}
         """With the parameter, and the variable that a model needs in it for the group to differ."""
+        self._just_caught: dict[Label, Mean] = {}
         self._links: dict[tuple[str, str], tuple[Link, Design]] = {}
         self.write()
         self.graph = self.paths.graph()
@@ -74,21 +76,50 @@ class Cjs(Trellis):
 
     def write(self) -> None:
         self.follow_marked()
-        for parameter in (parameter for parameter in self.RATES if parameter in self.uses):
-            for variable, group, mix in self.groups:
-                if parameter == "p":  # of animals that were marked before
-                    mix = recast(mix[1:], lambda cell: cell._replace(cohort=min(cell.cohort, cell.t - 1)))
-                self.rate(Label(self.RATES[parameter], group), parameter, variable, mix[: self.population.k - 1])
+        for variable, group, mix in self.groups:
+            if "phi" in self.uses:
+                self.rates[Label("survival", group)] = self.survival(mix[:-1]), "phi", variable
+            if not self.BY_OCCASION:
+                self.write_capture(variable, group, mix)
+        if "retention" in self.uses:
+            each = [changed(self.groups[0][2][:-1], tags=tag) for tag in (1, 2)]
+            both = [
+                {cell: share / 2 for own in pair for cell, share in own.items()} for pair in zip(*each, strict=True)
+            ]
+            self.rate(Label("tag_retention"), "retention", "", both)
+            for name, mix in zip(self.population.tag_names, each, strict=True):
+                self.rate(Label("tag_retention", (f"tag={name}",)), "retention", "tag", mix)
+
+    def write_capture(self, variable: str, group: tuple[str, ...], mix: Mix) -> None:
+        """Of the animals that were marked before each period."""
+        mix = recast(mix[1:], lambda cell: cell._replace(cohort=min(cell.cohort, cell.t - 1)))
+        self.rate(label := Label("capture_probability", group), "p", variable, mix)
+        if "trap_response" in self.uses and variable not in FLAGS:
+            self._just_caught[label] = Mean.of(changed(mix, trap_response=1), lambda c: self.event("p", c, YES))
+
+    def survival(self, mix: Mix) -> Mean:
+        if any(cell.transient for cell in mix[0]):
+            return Mean.of(mix, lambda cell: self.paths.node([Product(self.lives(cell))]), of_nodes=True)
+        return Mean.of(mix, lambda cell: self.event("phi", cell, YES))
 
     def rate(self, label: Label, parameter: str, variable: str, mix: Mix, outcome: int = YES) -> None:
         self.rates[label] = Mean.of(mix, lambda cell: self.event(parameter, cell, outcome)), parameter, variable
 
     def derive(self, model: Model, point: Point) -> dict[Label, Dual]:
-        return {
+        found = {
             label: mean.at(point)
             for label, (mean, parameter, variable) in self.rates.items()
             if not variable or variable in model.variables(parameter)
         }
+        if "trap_response" in model.variables("p"):
+            # The recaptures of each kind, over their capture probability, stand for the marked animals present.
+            seen = self.population.encounters
+            again = self.population.by_period(~seen.first & (np.diff(seen.period, prepend=0) == 1))[1:]
+            share = (again + again.sum() / max(seen.recaptures, 1)) / (self.population.by_period(~seen.first)[1:] + 1)
+            found[Label("capture_probability", ("missed last period",))] = found[Label("capture_probability")]
+            for label in (label for label in self._just_caught if label in found):
+                found[label] = 1 / (share / self._just_caught[label].at(point) + (1 - share) / found[label])
+        return found
 
     def flaw(self, point: Point) -> str | None:
         """Why a maximum does not mean what the model says."""
@@ -104,7 +135,11 @@ class Cjs(Trellis):
         return self._links[parameter, formula]
 
     def make_link(self, parameter: str, formula: str, cells: Counts) -> tuple[Link, Design]:
-        lengths = self.population.lengths[cells[:, 0]] if parameter in ("phi", "retention") else np.ones(len(cells))
+        cell = Cell(*cells.T)
+        whole, passage = self.population.lengths, self.population.passage
+        lengths = whole[cells[:, 0]] if parameter in ("phi", "retention") else np.ones(len(cells))
+        if parameter == "phi":
+            lengths = np.where(cell.transient, passage[cells[:, 0]], lengths - cell.rest * passage[cells[:, 0]])
         found = design(formula, cells, self.population, lengths, parameter == "p" and self.BY_OCCASION)
         by_row = np.empty(len(found.matrix))
         by_row[found.row] = lengths

@@ -18,6 +18,10 @@ HIGH_C_HAT = 3
 OF_MARKED_ANIMALS = ("survival", "temporary_emigration", "transition", "tag_retention")
 FEW_RECAPTURES = f"fewer than {FEWEST} animals were caught again in a later period"
 UNEQUAL = "animals differ in capture probability, which two classes allow for only in part, so this may be low"
+UNREAD_TAGS = (
+    "many recaptures show neither tag, which is taken as not recorded. If the animals had lost both and were known by "
+    "another mark, survival needs no correction, and this is too high"
+)
 NONE_AT_LARGE = "no marked animal is known to have been at large at the time"
 
 
@@ -75,6 +79,10 @@ def of_quantity(label: Label, method: str, population: Population) -> list[str]:
     seen, quantity, doubts = population.encounters, label.quantity, []
     if method == "robust" and quantity not in OF_MARKED_ANIMALS and seen.repeats < PLENTY:
         doubts.append(f"fewer than {PLENTY} recaptures within periods say little of how animals differ")
+    elif method == "robust" and quantity not in OF_MARKED_ANIMALS and population.occasions.max() < 3:
+        doubts.append("two occasions a period cannot show whether animals differ; if they do, abundance runs low")
+    if population.tags is not None and (population.tags[~seen.first, 1] == UNKNOWN).sum() > 0.05 * (~seen.first).sum():
+        doubts.append(UNREAD_TAGS)
     if seen.recaptures < FEW and (method != "robust" or quantity in (*OF_MARKED_ANIMALS, "recruitment")):
         doubts.append(f"rests on fewer than {FEW} recaptures between periods")
     if quantity in ("transition", "temporary_emigration") and population.lengths.max() > 2 * population.lengths.min():

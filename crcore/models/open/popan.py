@@ -14,7 +14,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from crcore.models.likelihood.design import Cell, Design, design
+from crcore.models.likelihood.design import Cell, Design, Unfit, design
 from crcore.models.likelihood.duals import Dual
 from crcore.models.likelihood.links import NO, YES, Link, Multinomial
 from crcore.models.likelihood.paths import Product
@@ -22,25 +22,28 @@ from crcore.models.likelihood.population import Population
 from crcore.models.likelihood.readings import Label
 from crcore.models.likelihood.specification import Model
 from crcore.models.likelihood.surface import Point
-from crcore.models.open.cjs import Cjs
+from crcore.models.open.cjs import Cjs, Mix
 from crcore.models.statistics import Counts
 
 
 class Popan(Cjs):
     START: ClassVar[Mapping[str, float]] = {**Cjs.START, "entry": -1.0}
-    RATES: ClassVar[Mapping[str, str]] = {"phi": "survival"}
 
     def __init__(self, population: Population, uses: frozenset[str]) -> None:
+        if traits := uses & population.of_animals.keys():
+            raise Unfit(f"popan cannot know the {min(traits)} of animals never caught; use `split_by`, or robust")
         super().__init__(replace(population, tags=None), uses)
 
     @staticmethod
     def sample_size(population: Population) -> int:
         return int(population.encounters.count.sum())
 
+    def write_capture(self, variable: str, group: tuple[str, ...], mix: Mix) -> None:
+        self.rate(Label("capture_probability"), "p", "", mix)
+
     def write(self) -> None:
         super().write()
         cells = [Cell(t) for t in range(self.population.k)]
-        self.rate(Label("capture_probability"), "p", "", [{cell: 1.0} for cell in cells])
         self.misses = [self.event("p", cell, NO) for cell in cells]
         self.entries = [self.event("entry", cells[0], cell.t) for cell in cells if "entry" in self.uses]
         new = self.population.by_period(self.population.encounters.first)
@@ -55,7 +58,7 @@ class Popan(Cjs):
                 unseen.append(Product((*entry, self.misses[t], *after.events), after.node))
             present = self.paths.node(waiting)
             self.paths.observe(Product((self.event("p", cell, YES),), present), new[t])
-            lives = (self.event("phi", cell, YES),) if "phi" in self.uses and t + 1 < len(cells) else ()
+            lives = self.lives(cell) if t + 1 < len(cells) else ()
             waiting = [Product((self.misses[t], *lives), present)]
         self.unseen = self.paths.node(unseen)
         self.paths.exclude(self.unseen, new.sum())

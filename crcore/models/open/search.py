@@ -111,7 +111,7 @@ class Search:
         """With the parameters that its terms and the data call for, and no others."""
         tagged = self.population.tags is not None
         return model.but(
-            retention=(model.formula("retention") or "1") * tagged,
+            retention=(model.formula("retention") or "tag") * tagged,
             share=(model.formula("share") or "1") * ("mixture" in model.variables()),
         )
 
@@ -152,7 +152,9 @@ class Search:
                 if statistic < -1e-3:
                     outcome = Outcome(reason="the larger model stopped at a lower maximum than the smaller")
                 else:
-                    edge = "a parameter is on its boundary, so the p-value is approximate" * large.fit.on_boundary
+                    edge = "a parameter is on its boundary, so the p-value is approximate" * (
+                        large.fit.on_boundary or small.model.absent != large.model.absent
+                    )
                     outcome = Outcome(max(statistic, 0), df, float(chdtrc(df, max(statistic, 0))), edge or None)
                 yield small.model, large.model, outcome
 

@@ -11,8 +11,8 @@ import numpy as np
 from crcore.models.closed.assumptions import Outcome
 from crcore.models.estimate import Estimate
 from crcore.models.likelihood.population import Population
-from crcore.models.likelihood.readings import Label, Reading, average, growth
-from crcore.models.likelihood.reporting import estimates
+from crcore.models.likelihood.readings import Label, Reading, average
+from crcore.models.likelihood.reporting import estimates, growth
 from crcore.models.likelihood.specification import DEFAULT, Model
 from crcore.models.open import doubts
 from crcore.models.open.defaults import DEFAULTS, SHORT, Hints, by_year
@@ -62,6 +62,8 @@ def analyse(method: str, population: Population, names: Sequence[str], hints: Hi
     named = [search.complete(Model.named(method, name)) for name in names if name != DEFAULT]
     for model in named:
         search.add(model)
+    if DEFAULT in names and (best := search.best()) and best in named and not by_year(best, population):
+        search.add(best.plus("phi", "year"), search.sample_size / 3)  # so that the series keeps its terms
     models, failures = list(search.fitted), [Compared(model.name, why) for model, why in search.failed.items()]
     if not models:
         return Findings(failures or [Compared(None, "the data are too few for any model")])
@@ -134,6 +136,8 @@ class Report:
                 found[label] = [
                     one.with_doubt("assumes the years alike: no freer model was fitted") for one in found[label]
                 ]
+        if Label("abundance") in found:
+            found[Label("growth")] = list(growth(found[Label("abundance")], readings[Label("abundance")]))
         return found
 
     def _estimates(
@@ -141,8 +145,6 @@ class Report:
     ) -> Estimates:
         own_doubts = [*_held(weights, self.doubts), *worse]
         population, method, seen, found = self.population, self.search.method, self.population.encounters, {}
-        if Label("abundance") in readings:
-            readings = {**readings, Label("growth"): growth(readings[Label("abundance")])}
         caught, new = population.by_period(), population.by_period(seen.first)
         least = {Label("abundance"): caught, Label("superpopulation"): new.sum(keepdims=True)}
         if method == "popan":
@@ -162,6 +164,8 @@ class Report:
             found[label] = [
                 one.with_doubt(*reasons) for one in estimates(label.quantity, reading, least.get(label, caught), wanted)
             ]
+        if Label("abundance") in found:
+            found[Label("growth")] = list(growth(found[Label("abundance")], readings[Label("abundance")]))
         return found
 
 

@@ -67,6 +67,14 @@ class Trellis:
     def caught(self, cell: Cell) -> Events | None:
         return (self.event("p", cell, YES),)
 
+    def lives(self, cell: Cell) -> Events:
+        return tuple(self.event("phi", part, YES) for part in self._parts(cell))
+
+    def _parts(self, cell: Cell) -> list[Cell]:
+        """Of an interval, each with its own survival."""
+        long = cell.transient and self.population.lengths[cell.t] > self.population.passage[cell.t] + 1e-9
+        return [cell, *[cell._replace(transient=0, rest=1)] * bool(long)] * ("phi" in self.uses)
+
     def follow_marked(self) -> None:
         for (start, leg), count in self._legs().items():
             product = self.onward(start, leg)
@@ -119,12 +127,12 @@ class Trellis:
 
     def _step(self, now: Cell) -> list[Step]:
         """Over one interval. An animal that loses its last tag is as gone as a dead one."""
-        mortal = "phi" in self.uses
-        lives = (self.event("phi", now, YES),) if mortal else ()
-        steps: list[Step] = [((self.event("phi", now, NO),), None)] if mortal else []
+        lives, steps = self.lives(now), list[Step]()
+        for i, part in enumerate(self._parts(now)):
+            steps.append(((*lives[:i], self.event("phi", part, NO)), None))
         kept: list[tuple[Events, int]] = [((), 0)]
-        for _ in range(now.tags):
-            fates = [(self.event("retention", now, fate), fate == YES) for fate in (YES, NO)]
+        for tag in (tag for tag in (1, 2) if now.tags & tag):
+            fates = [(self.event("retention", now._replace(tags=tag), fate), tag * (fate == YES)) for fate in (YES, NO)]
             kept = [((*events, event), tags + stays) for events, tags in kept for event, stays in fates]
         for events, tags in kept:
             if now.tags and not tags:

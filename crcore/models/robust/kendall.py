@@ -28,7 +28,6 @@ STILL_AWAY = Label("temporary_emigration", ("away before",))
 
 class Kendall(Cjs):
     START: ClassVar[Mapping[str, float]] = {**Cjs.START, "p": -0.7, "gamma": -1.5, "share": 0.0, "p:mixture": 1.5}
-    RATES: ClassVar[Mapping[str, str]] = {"phi": "survival", "retention": "tag_retention"}
     BY_OCCASION: ClassVar[bool] = True
 
     @staticmethod
@@ -71,8 +70,7 @@ class Kendall(Cjs):
                 mix = changed(mix, young=int(kind == "young"))
                 missing = Mean.of(changed(mix, marked=int(kind == "marked" and "marked" in self.uses)), self._never)
                 leaving = changed(mix[:-1], transient=int(kind != "marked" and "transient" in self.uses))
-                living = Mean.of(leaving, lambda cell: self.event("phi", cell, YES))
-                self.kinds[kind] = self.population.by_period(which), missing, living
+                self.kinds[kind] = self.population.by_period(which), missing, self.survival(leaving)
         self.classes = [
             Mean.of(changed(self._by_occasion(whole, 0), mixture=i), lambda cell: self.event("p", cell, YES))
             for i in (0, 1) * ("mixture" in self.uses)

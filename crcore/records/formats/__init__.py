@@ -1,29 +1,36 @@
 """One reader a format, and the register of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-from crcore.config.model import Study
-from crcore.records.formats import inp, neon, portal, table
-from crcore.records.source import Source
+from crcore.records.formats import capture, inp, jolly, neon, portal, secr, table, wide
+from crcore.records.source import Reading, Role, Source
+
+Reader = Callable[[Any, str, Reading], Iterable[Source]]
+"""From a file's bytes and name. The readers of tables also take a DataFrame."""
 
 
 @dataclass(frozen=True)
 class Format:
     """A reader, and how its programme uses tags unless the config says otherwise."""
 
-    read: Callable[[bytes, str, Study], Source]
+    read: Reader
     tag_scope: tuple[str, ...] = ("site",)
     max_absence_days: int | None = None
-    reads_effort: bool = False
-    """Whether the programme has a layout of its own for effort."""
+    also_reads: Mapping[Role, Reader] = field(default_factory=dict)
+    """The other tables for which it has a layout of its own."""
     traps: tuple[tuple[str, float, float], ...] = ()
     """Each trap's name, x and y, where the programme has one grid everywhere."""
 
 
 FORMATS = {
     "table": Format(table.read),
-    "neon": Format(neon.read, reads_effort=True, traps=neon.TRAPS),
-    "portal": Format(portal.read, tag_scope=("species",), max_absence_days=730, reads_effort=True),
+    "wide": Format(wide.read),
     "inp": Format(inp.read),
+    "jolly": Format(jolly.read),
+    "capture": Format(capture.read),
+    "secr": Format(secr.read, also_reads={"traps": secr.read_traps}),
+    "neon": Format(neon.read, also_reads={"effort": neon.read}, traps=neon.TRAPS),
+    "portal": Format(portal.read, tag_scope=("species",), max_absence_days=730, also_reads={"effort": portal.read}),
 }

@@ -5,23 +5,28 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
 
-from crcore.config.model import Study
+from crcore import limits
 from crcore.errors import input_error
 from crcore.records.decoding import decode
-from crcore.records.histories import History, from_histories
-from crcore.records.source import Source
+from crcore.records.histories import History, frequency, from_histories
+from crcore.records.source import Reading, Source
 
 Record = tuple[int, list[str]]
 INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
-NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|\.")
+LABEL = re.compile(r"\s*/\*([^*]{1,100})\*/\s*[^\s/]")
+"""By custom, a comment before a history names the animal."""
+NUMBER = re.compile(r"[+-]?(\d++\.?\d*|\.\d+)([eE][+-]?\d+)?|\.")
 
 
-def read(raw: bytes, name: str, study: Study) -> Source:
-    records = list(_records(decode(raw, name, study.encoding), name))
+def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
+    study, text = reading.study, decode(raw, name, reading.study.encoding)
+    records = list(_records(text, name))
     if not records:
         raise input_error(name, 1, "the file holds no capture histories.")
     first_line, width = records[0][0], len(records[0][1])
     for line, fields in records:
+        if len(fields) > limits.COLUMNS:
+            raise input_error(name, line, f"{len(fields):,} fields are above the limit of {limits.COLUMNS:,}.")
         if len(fields) < 2:
             raise input_error(name, line, "the history has no frequency after it.")
         if len(fields) != width:
@@ -35,20 +40,29 @@ def read(raw: bytes, name: str, study: Study) -> Source:
             raise input_error(name, first_line, cause)
         groups = [dict(zip(study.groups, values, strict=True)) for values in product(*study.groups.values())]
     else:
-        count = _count_groups(records, name)
+        count = width - 1 - len(study.covariate_names) if study.covariate_names else _count_groups(records, name)
         groups = [{"group": str(i + 1)} for i in range(count)] if count > 1 else [{}]
+    names = study.covariate_names or [f"covariate_{i}" for i in range(1, width - count)]
+    if count < 1 or count + len(names) != width - 1:
+        cause = f"the {width - 1} numbers after the history do not fit `groups` and the {len(names)} `covariate_names`."
+        raise input_error(name, first_line, cause)
+    labels = {
+        line: found[1].strip() for line, row in enumerate(text.split("\n"), start=1) if (found := LABEL.match(row))
+    }
     histories = []
     for line, (history, *numbers) in records:
-        covariates = {f"covariate_{i}": value for i, value in enumerate(numbers[count:], start=1)}
-        for frequency, group in zip(numbers, groups, strict=False):
-            if not INTEGER.fullmatch(frequency):
-                raise input_error(name, line, f'the frequency "{frequency}" is not a whole number.')
-            histories.append(History(line, history, int(frequency), {**group, **covariates}))
-    return from_histories(histories, name, study)
+        about = {"animal": labels.get(line, "")} | {
+            key: value * (value != ".") for key, value in zip(names, numbers[count:], strict=True)
+        }
+        counts = [frequency(value, name, line) for value in numbers[:count]]
+        used = [i for i, animals in enumerate(counts) if animals] or [0]
+        histories += [History(line, history, counts[i], groups[i] | about) for i in used]
+    yield from_histories(histories, name, reading)
 
 
 def _records(text: str, name: str) -> Iterator[Record]:
-    text = re.sub(r"/\*.*?\*/", lambda comment: " " + "\n" * comment[0].count("\n"), text, flags=re.DOTALL)
+    closed = text.rfind("*/") + 2
+    text = re.sub(r"(?s)/\*.*?\*/", lambda comment: " " + "\n" * comment[0].count("\n"), text[:closed]) + text[closed:]
     if "/*" in text:
         raise input_error(name, text.count("\n", 0, text.index("/*")) + 1, "this comment is never closed with */.")
     line, previous, chunks = 1, 0, text.split(";")

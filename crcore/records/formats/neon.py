@@ -1,43 +1,80 @@
-"""NEON small mammal box trapping (DP1.10072.001): the mam_capturedata and mam_perplotnight files."""
+"""NEON small mammal box trapping (DP1.10072.001): mam_perplotnight, with mam_pertrapnight or mam_capturedata."""
 
 import csv
 import re
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
-from crcore.config.model import Study, column_name
+from crcore.config.values import column_name
 from crcore.errors import input_error
-from crcore.records.dates import iso_dates
+from crcore.records import coded
+from crcore.records.columns import require
 from crcore.records.decoding import decode
 from crcore.records.delimited import Rows, split_rows
-from crcore.records.formats.table import rename, require
-from crcore.records.sheets import from_rows
-from crcore.records.source import Source
+from crcore.records.formats.table import named
+from crcore.records.sheets import from_rows, read_sheets
+from crcore.records.source import Reading, Source
 
-NIGHT = {"site": "siteID", "plot": "plotID", "period": "eventID", "date": "date"}
-CAPTURE = {**NIGHT, "animal": "individualID", "species": "taxonID", "fate": "fate"}
-OPTIONAL = {"trap": "trapCoordinate", "age": "lifeStage"}
+NIGHT = {"site": ("siteID",), "plot": ("plotID",), "date": ("collectDate", "date")}
+CAPTURE = {**NIGHT, "animal": ("tagID", "individualID"), "species": ("taxonID",), "fate": ("fate",)}
+OPTIONAL = {"period": ("eventID",), "trap": ("trapCoordinate",), "age": ("lifeStage",)}
+LAYOUT = "a NEON mam_pertrapnight, mam_capturedata or mam_perplotnight file"
 TRAPS = tuple(
     (f"{letter}{row + 1}", 10.0 * i, 10.0 * row) for i, letter in enumerate("ABCDEFGHIJ") for row in range(10)
 )
 FIELD = r'(?:"(?:[^"\n]|"")*"|[^",\n]*)'
 
 
-def read(raw: bytes, name: str, study: Study) -> Source:
-    table = from_rows(_rows(decode(raw, name, study.encoding), name), name)
+def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
+    if b"nightuid" in raw[:5000] or b"remarks" not in raw[:5000]:
+        sheets = read_sheets(raw, name, _is_header, reading)
+    else:
+        sheets = iter([(name, from_rows(_rows(decode(raw, name, reading.study.encoding), name), name, reading))])
+    for own, table in sheets:
+        is_effort = "taxonid" not in table and bool({"settraps", "nightuid"} & set(table))
+        require(table, NIGHT if is_effort else CAPTURE, own, LAYOUT)
+        if is_effort:
+            yield Source(
+                own,
+                "effort",
+                _nights(named(table, own, reading, {**NIGHT, **OPTIONAL, "effort": ("samplingEffort",)}, "effort")),
+            )
+        else:
+            yield Source(
+                own, "captures", _captures(named(table, own, reading, {**CAPTURE, **OPTIONAL, **reading.study.columns}))
+            )
+
+
+def _is_header(fields: Sequence[str]) -> bool:
+    return "plotid" in map(column_name, fields)
+
+
+def _nights(table: pd.DataFrame) -> pd.DataFrame:
+    unset = np.zeros(len(table), dtype=bool)
     if "settraps" in table:
-        require(table, NIGHT.values(), name, "a NEON mam_perplotnight file")
-        table = rename(table, {**NIGHT, "effort": "samplingEffort"})
-        unset = ~(pd.to_numeric(table["settraps"], errors="coerce") > 0)
-        table = table.assign(_skip=unset.map({True: "not_trapped", False: ""}))
-        return Source(name, "effort", table.assign(date=iso_dates(table, name, study.date_format)))
-    require(table, CAPTURE.values(), name, "a NEON mam_capturedata or mam_perplotnight file")
-    table = rename(table, {**CAPTURE, **OPTIONAL, **study.columns})
+        unset |= ~coded.lookup(table["settraps"], lambda texts: pd.to_numeric(texts, errors="coerce") > 0)
+    if "samplingimpractical" in table:
+        unset |= ~coded.among(table["samplingimpractical"], ("", "ok", "na"), any_case=True)
+    return table.assign(_skip=np.where(unset, "not_trapped", ""))
+
+
+def _captures(table: pd.DataFrame) -> pd.DataFrame:
+    """In mam_pertrapnight every trap has a row. Its status is 1 if it was not set, and 4 or 5 if it caught."""
+    table = coded.plain(table, ("animal", "species", "sex", "plot", "date", "fate", "replacedtag", "trapstatus"))
+    texts = [column for column in ("animal", "species", "sex") if column in table]
+    table[texts] = table[texts].replace("NA", "")  # as R writes a blank
     if "sex" in table:
         table["sex"] = table["sex"].replace("U", "")
-    table["_skip"] = table["fate"].eq("nontarget").map({True: "nontarget", False: ""})
-    table = table.assign(date=iso_dates(table, name, study.date_format), _no_tag=_stand_in(table))
-    return Source(name, "captures", table.assign(_tag=table["animal"] + table["date"].where(table["_no_tag"], "")))
+    status = table["trapstatus"].str[:1] if "trapstatus" in table else pd.Series("5", index=table.index)
+    empty = ~status.isin(["4", "5"]) & (table["animal"] == "")
+    reasons = {"not_trapped": empty & (status == "1"), "empty_trap": empty, "nontarget": table["fate"] == "nontarget"}
+    table = table.assign(_skip=np.select(list(reasons.values()), list(reasons), ""), _no_tag=_stand_in(table))
+    if "replacedtag" in table:  # it may give the number of the tag that was replaced, or only the ear
+        old = table["animal"].str.replace(r"[^.]*$", "", regex=True) + table["replacedtag"]
+        table["second_tag"] = old.where(table["replacedtag"].str.fullmatch(r"[LR]\d+"), "")
+    return table.assign(_tag=table["animal"] + table["date"].where(table["_no_tag"], ""))
 
 
 def _stand_in(table: pd.DataFrame) -> pd.Series:
@@ -52,7 +89,7 @@ def _rows(text: str, name: str) -> Rows:
     So a record is the fields before `remarks`, then anything at all, then the fields after it.
     """
     lines = text.split("\n")
-    plain = split_rows(text, name, lambda fields: "plotid" in map(column_name, fields))
+    plain = split_rows(text, name, _is_header)
     header_line, header = next(plain)
     yield header_line, header
     if "remarks" not in header or "," not in lines[header_line - 1]:

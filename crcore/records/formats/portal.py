@@ -1,48 +1,65 @@
-"""The Portal Project's rodent census: Portal_rodent.csv and Portal_rodent_trapping.csv."""
+"""The Portal Project's rodent census: Portal_rodent.csv and Portal_rodent_trapping.csv, old or new."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from crcore.config.model import Study, column_name
+from crcore.config.values import column_name
 from crcore.errors import input_error
+from crcore.records import coded
+from crcore.records.columns import rename, require
 from crcore.records.dates import dates_from_parts
-from crcore.records.formats.table import rename, require
-from crcore.records.sheets import read_sheet
-from crcore.records.source import Source
+from crcore.records.formats.table import named
+from crcore.records.sheets import read_sheets
+from crcore.records.source import Reading, Source
 
-DATE = {"year": "yr", "month": "mo", "day": "dy"}
+TRAPPING = {"period": "period", "plot": "plot", "year": ("yr", "year"), "month": ("mo", "month"), "day": ("dy", "day")}
+RODENTS = {**TRAPPING, **{name: name for name in ("species", "tag", "note1", "note2", "note5")}}
 NO_TAG = ("0", "-1")
 FATES = {"D": "dead", "R": "removed", "E": "escaped"}
 NOT_TRAPPED, NONTARGET = "4", "13"
 
 
-def read(raw: bytes, name: str, study: Study) -> Source:
-    table = read_sheet(
-        raw, name, lambda fields: {"period", "plot"} <= set(map(column_name, fields)), study.encoding, study.sheet
+def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
+    sheets = read_sheets(
+        raw, name, lambda fields: {"period", "plot"} <= set(map(column_name, fields)), reading, reading.study.sheet
     )
-    effort = "sampled" in table
-    needed = ["period", "plot", *(DATE if "year" in table else DATE.values())]
-    needed += [] if effort else ["species", "tag", "note1", "note2", "note5"]
-    require(table, needed, name, "a Portal rodent or trapping file")
-    table = rename(table, DATE)
-    period = pd.to_numeric(table["period"], errors="coerce")
-    if len(wrong := table[period.isna()]):
-        raise input_error(name, wrong["_line"].iloc[0], f'period "{wrong["period"].iloc[0]}" is not a number.')
-    # Each plot is trapped for one night, so the nights of a census make one occasion.
-    table = table.assign(date=dates_from_parts(table, name), occasion="1")
-    if effort:
-        skip = np.select([period < 0, table["sampled"] == "0"], ["outside_census", "not_trapped"], "")
-        return Source(name, "effort", table.assign(_skip=skip))
+    for own, table in sheets:
+        effort = "sampled" in table
+        require(table, TRAPPING if effort else RODENTS, own, "a Portal rodent or trapping file")
+        table = coded.plain(
+            named(
+                table, own, reading, *((TRAPPING, "effort") if effort else ({**RODENTS, "animal": "tag"}, "captures"))
+            )
+        )
+        period = pd.to_numeric(table["period"], errors="coerce")
+        if len(wrong := table[period.isna()]):
+            raise input_error(own, wrong["_line"].iloc[0], f'period "{wrong["period"].iloc[0]}" is not a number.')
+        # Each plot is trapped for one night, so the nights of a census make one occasion.
+        table = table.assign(date=dates_from_parts(table, own), occasion="1")
+        if effort:
+            skip = np.select([period < 0, table["sampled"] == "0"], ["outside_census", "not_trapped"], "")
+            yield Source(own, "effort", table.assign(_skip=skip))
+        else:
+            table = rename(_rodents(table, period), {"trap": "stake", "weight": "wgt", **reading.study.columns})
+            yield Source(own, "captures", table)
+
+
+def _rodents(table: pd.DataFrame, period: pd.Series) -> pd.DataFrame:
     reasons = {
         "outside_census": period < 0,
         "not_trapped": (table["note1"] == NOT_TRAPPED) & (table["species"] == ""),
         "no_animal": table["species"] == "",
         "nontarget": table["note1"] == NONTARGET,
     }
-    table = table.assign(
-        animal=table["tag"].mask(table["tag"].isin(NO_TAG), ""),
-        new_tag=table["note2"],
-        fate=table["note5"].replace(FATES),
-        _skip=np.select(list(reasons.values()), list(reasons), ""),
-    )
-    return Source(name, "captures", rename(table, {"trap": "stake", "weight": "wgt", **study.columns}))
+    table = table.assign(fate=table["note5"].replace(FATES), _skip=np.select(list(reasons.values()), list(reasons), ""))
+    table["animal"] = table["tag"].mask(table["tag"].isin(NO_TAG), "")
+    if "id" in table:  # the project has already told apart the animals that shared a tag
+        tagged = ~(table["tag"].isin(["", *NO_TAG]) & table.get("ltag", table["tag"]).isin(["", *NO_TAG]))
+        return table.assign(animal=table["id"].where(tagged & ~table["id"].isin(["", "NA"]), ""))
+    if {"ltag", "note3"} <= set(table):
+        table = table.assign(
+            second_tag=table["ltag"].mask(table["ltag"].isin(NO_TAG), ""), _new_second=table["note3"] == "*"
+        )
+    return table.assign(new_tag=table["note2"])

@@ -1,0 +1,51 @@
+"""`crcore export`."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyarrow as pa
+
+from crcore.cli import printing
+from crcore.config.loading import load
+from crcore.config.values import column_name
+from crcore.config.writing import Draft, as_yaml
+from crcore.errors import InputError, refuse_to_overwrite, suggestion
+from crcore.exporting.formats import WRITERS, export
+from crcore.exporting.population import Population
+from crcore.publishing import write_csv
+from crcore.records.ingest import ingest
+from crcore.records.reading import read_files
+
+
+def export_population(
+    path: Path, name: str | None, population: str | None, layout: str, columns: Sequence[str], folder: Path
+) -> None:
+    if layout not in WRITERS:
+        raise InputError(f'there is no --format "{layout}". {suggestion(layout, WRITERS)}')
+    config = load(path)
+    studies = config.archive.resolved()
+    names = [study.name for study in studies]
+    if name not in names and (name or names[1:]):
+        raise InputError(f"name a --study. {suggestion(name or '', names)}")
+    study = studies[i := names.index(name or names[0])]
+    if study.design == "continuous":
+        raise InputError("a continuous study has no occasions, which these formats need.")
+    chosen = Population.of(
+        ingest(study, read_files(study, config.files(i))), population, list(map(column_name, columns))
+    )
+    draft = Draft({"name": study.name})
+    files = export(chosen, layout, draft)
+    draft.set("year_starts", study.year_starts * (study.year_starts != "01-01"))
+    heading = f"The population {chosen.periods[0]['population']}, as crcore read it. This config reads it back."
+    files["config.yaml"] = as_yaml(heading, [draft])
+    refuse_to_overwrite(folder, files)
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, content in files.items():
+        if isinstance(content, str):
+            (folder / file).write_text(content, encoding="utf-8")
+        else:
+            write_csv(pa.table({column: pa.array(content[column], pa.string()) for column in content}), folder / file)
+    print(f"Wrote {chosen.animals['freq'].abs().sum():,} animals to {folder}: {', '.join(files)}.")
+    printing.show_guesses([draft])
+    print(f"config.yaml says what the columns are. Read it back with: crcore check {shlex.quote(str(folder))}")

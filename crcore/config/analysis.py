@@ -1,0 +1,78 @@
+"""The keys under `analysis`."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+
+from crcore.config import formulas, open_models
+from crcore.config.open_models import NONE
+from crcore.config.values import Column, Many, Name, Section, unique
+from crcore.models.likelihood.specification import DEFAULT, PARAMETERS
+
+ClosedModel = Literal["m0", "mh", "mb", "mbh", "mt", "mth", "mtb", "mtbh"]
+ClosedMethod = Literal[
+    "model_average", "chapman", "schnabel", "schumacher_eschmeyer", "m0", "mt", "mb", "mtb", "removal",
+    "removal_regression", "pollock_otto", "jackknife", "jackknife_1978", "chao", "chao_n1", "chao_mth", "chao_mth_2",
+]  # fmt: skip
+ContinuousMethod = Literal["coverage_n0", "coverage_n1", "continuous_mle", "becker_mt", "becker_mth"]
+REMOVAL_METHODS = ("model_average", "mb", "removal", "removal_regression", "pollock_otto")
+WITHIN_PERIODS = {"exclude_models", "heterogeneity", "covariates", "totals", "intervals", "bootstrap_samples"}
+
+
+class Analysis(Section):
+    exclude_models: Many[ClosedModel] = []
+    heterogeneity: Annotated[Many[Literal["logit_normal", "mixture"]], Field(min_length=1), AfterValidator(unique)] = [
+        "logit_normal"
+    ]
+    covariates: Annotated[Name, AfterValidator(lambda text: formulas.tidy(text))] | None = None
+    totals: Many[Column] = []
+    intervals: Literal["log", "profile", "bootstrap"] = "log"
+    bootstrap_samples: Annotated[int, Field(ge=40, le=100_000)] = 500
+    closed_estimator: Literal["auto", ClosedMethod, ContinuousMethod] = "auto"
+    abundance_series: Literal["auto", "model_average", "robust_adhoc", "robust", "jolly_seber", "popan", "mnka"] = (
+        "auto"
+    )
+    survival_series: Literal["auto", "robust", "cjs", "multistate", "popan", "jolly_seber"] = "auto"
+    cjs: Many[Name] = [DEFAULT]
+    popan: Many[Name] = [DEFAULT]
+    robust: Many[Name] = [DEFAULT]
+    multistate: Many[Name] = [DEFAULT]
+    memory: bool = False
+    c_hat: Annotated[float, Field(ge=1, le=100)] | Literal["auto"] = "auto"
+    young: Many[Name] = []
+    double_tags: Annotated[Many[Column], AfterValidator(unique)] = []
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the records that the analysis reads."""
+        return list(dict.fromkeys([*formulas.columns_of(self.covariates or ""), *self.totals]))
+
+    @property
+    def open_models(self) -> dict[str, list[str]]:
+        """The models of each likelihood method across periods that is not turned off."""
+        return {method: names for method in PARAMETERS if (names := getattr(self, method)) not in ([], [NONE])}
+
+    @property
+    def open_columns(self) -> list[str]:
+        """Those that the formulas of these models name."""
+        named = (open_models.columns_of(method, names) for method, names in self.open_models.items())
+        return sorted({column for columns in named for column in columns})
+
+    @field_validator(*PARAMETERS)
+    @classmethod
+    def _models_are_known(cls, names: list[str], info: ValidationInfo) -> list[str]:
+        return open_models.tidy(str(info.field_name), names)
+
+    @field_validator("double_tags")
+    @classmethod
+    def _two_tags(cls, columns: list[str]) -> list[str]:
+        if len(columns) not in (0, 2):
+            raise ValueError("name the two columns that hold an animal's tags, as in [left_tag, right_tag]")
+        return columns
+
+    @field_validator("exclude_models")
+    @classmethod
+    def _one_model_left(cls, models: list[str]) -> list[str]:
+        if {"m0", "mh", "mb", "mbh", "mt"} <= set(models):
+            raise ValueError("leave at least one of m0, mh, mb, mbh and mt, the models that have an estimator")
+        return models

@@ -1,0 +1,189 @@
+"""Sorts files into studies, and proposes the settings of each. A comment that opens with CHECK marks a guess."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from crcore.config.model import HISTORY_FORMATS
+from crcore.config.writing import Draft
+from crcore.drafting.columns import guess
+from crcore.drafting.recognising import Finding
+from crcore.errors import InputError
+from crcore.records import coded
+from crcore.records.dates import TIME_OF_DAY, Column
+from crcore.records.tags import PLACEHOLDERS
+
+ROLE_WORDS = r"\b(captures?|capt|records?|data|traps?|trapping|effort|nights|\d+)\b"
+FATES = {"dead": r"d|dead|died|death|mort\w*|killed|.* dead|dead .*", "removed": r"rem|removed|collected|euthani[sz]ed"}
+PROGRAMMES = {"neon": ["site", "plot", "species"], "portal": ["species"]}
+PERIODS = (
+    "CHECK: each column is taken as a period. For nights within periods, set `occasions_per_period`.\n"
+    "Annual series need `first_year` or `period_dates`."
+)
+
+
+def propose(findings: Sequence[Finding], folder: Path) -> list[Draft]:
+    """Files whose names differ only in numbers, or in words such as effort, are one study."""
+    studies: dict[tuple[str, str], list[Finding]] = defaultdict(list)
+    for finding in findings:
+        if finding.key == "files":
+            studies[finding.format, finding.format if finding.format in PROGRAMMES else _stem(finding.path)].append(
+                finding
+            )
+    for finding in findings:
+        if finding.key not in ("files", ""):
+            able = [
+                key
+                for key in studies
+                if key[0] == finding.format or (finding.format == "table" and key[0] in HISTORY_FORMATS)
+            ]
+            for key in [key for key in able if key[1] == _stem(finding.path)] or able * (len(able) == 1):
+                studies[key].append(finding)
+    names = [stem for _, stem in studies]
+    return [
+        _study(stem if names.count(stem) == 1 else f"{stem}_{layout}", layout, own, folder)
+        for (layout, stem), own in studies.items()
+    ]
+
+
+def relative(path: Path, folder: Path) -> str:
+    """From the config's folder, unless the two share nothing but the root."""
+    path, folder = path.resolve(), folder.resolve()
+    name = (Path(os.path.relpath(path, folder)) if path.parts[:2] == folder.parts[:2] else path).as_posix()
+    return f"./{name}" if name.startswith("~") else name
+
+
+def mend(draft: Draft, error: InputError) -> bool:
+    """Settles the questions that only reading the whole study brings up. Returns whether it could."""
+    if "`tag_scope: [site, species]`" in str(error) and "tag_scope" not in draft.settings:
+        draft.set(
+            "tag_scope",
+            ["site", "species"],
+            "CHECK: many tags recur in several species, so each is taken to have its own.",
+        )
+    elif (found := re.search(r"the (\d+) whole numbers after", str(error))) and "groups" not in draft.settings:
+        groups = {"group": [str(i + 1) for i in range(int(found[1]))]}
+        draft.set(
+            "groups",
+            groups,
+            "CHECK: each number after a history is taken as the frequency of a group, not as a covariate.",
+        )
+    else:
+        return False
+    return True
+
+
+def _stem(path: Path) -> str:
+    words = re.sub(r"[\W_]+|(?<=\D)(?=\d{4})", " ", path.name.lower().partition(".")[0])
+    return "_".join(re.sub(ROLE_WORDS, "", words).split()) or "study"
+
+
+def _study(name: str, layout: str, findings: Sequence[Finding], folder: Path) -> Draft:
+    draft = Draft({"name": name, "format": layout})
+    for key in ("files", "effort", "traps"):
+        draft.set(key, [relative(finding.path, folder) for finding in findings if finding.key == key])
+    if encoding := next((finding.encoding for finding in findings if finding.encoding), None):
+        draft.set("encoding", encoding, "CHECK: the code page is a guess. See that the names in the results are right.")
+    if layout in PROGRAMMES:
+        draft.set("split_by", PROGRAMMES[layout], "What makes a population.")
+    elif layout in ("table", "wide"):
+        tables = [table for finding in findings if finding.key == "files" for table in finding.tables]
+        others = [table for finding in findings if finding.key != "files" for table in finding.tables]
+        _tables(draft, tables, others)
+    if layout in HISTORY_FORMATS and layout != "capture" and "effort" not in draft.settings:
+        draft.set("occasions_per_period", None, PERIODS)
+    if layout == "capture":
+        draft.set(
+            "trap_spacing",
+            None,
+            "For density from an XY form, give the metres between traps, as in `trap_spacing: 15`.",
+        )
+    if layout == "secr":
+        hint = "If they are places, set `columns: {site: session}` and `split_by: site`."
+        draft.set("columns", None, f"CHECK: sessions are taken as periods, in the order of their names.\n{hint}")
+    return draft
+
+
+def _tables(draft: Draft, tables: Sequence[pd.DataFrame], others: Sequence[pd.DataFrame]) -> None:
+    guesses = [(table, guess(table)) for table in (*tables, *others)]
+    shared = set.intersection(*(set(found) for _, found in guesses[: len(tables)]))
+    if draft.settings["format"] == "wide":
+        shared &= {"animal", "ch", "site", "plot", "species", "sex", "age", "weight"}
+    columns: dict[str, list[str]] = defaultdict(list)
+    for i, (table, found) in enumerate(guesses):
+        for ours, column in found.items():
+            if (ours in shared or (i >= len(tables) and ours in ("effort", "trap", "x", "y"))) and column != ours:
+                columns[ours] += [table.attrs["titles"][column]] * (table.attrs["titles"][column] not in columns[ours])
+    named = {ours: titles if titles[1:] else titles[0] for ours, titles in columns.items() if titles[0]}
+    draft.set(
+        "columns", named, "CHECK: our names for your columns. Other columns are kept as covariates." * bool(named)
+    )
+
+    def values(ours: str) -> list[str]:
+        own = (
+            coded.parts(table[found[ours]])[1].to_pylist() for table, found in guesses[: len(tables)] if ours in shared
+        )
+        return sorted({text for texts in own for text in texts} - {""})
+
+    apart = [ours for ours in ("site", "plot", "species") if len(values(ours)) > 1]
+    draft.set(
+        "split_by",
+        apart,
+        "What makes a population." if apart else "All are one population. `split_by` names columns that make several.",
+    )
+    if draft.settings["format"] == "wide":
+        return
+    if "animal" not in shared:
+        draft.set("design", "removal", "CHECK: there are counts and no tags, so the animals are taken as removed.")
+    if "fate" in shared:
+        _fates(draft, values("fate"), guesses[0][1]["fate"])
+    if untagged := [tag for tag in values("animal") if re.fullmatch(PLACEHOLDERS, tag.upper()) and "#" not in tag]:
+        draft.set("untagged", untagged, "CHECK: these are taken to mean that the animal had no tag.")
+    if "date" in shared:
+        _dates(
+            draft, [table[["_line"]].assign(date=table[found["date"]]) for table, found in guesses if "date" in found]
+        )
+        if "occasion" not in shared and any(map(TIME_OF_DAY.search, values("date")[:100])):
+            draft.set(
+                "day_splits_at",
+                None,
+                'If morning and evening checks are separate occasions, set `day_splits_at: "12:00"`.',
+            )
+    if "period" not in shared:
+        dated = "date" in shared or {"year", "month", "day"} <= shared
+        whole = (
+            "Each year is one period."
+            if "year" in shared
+            else "With no dates or periods, all the occasions are one period."
+        )
+        draft.set(
+            "max_gap_days", 5 * dated, "A longer step between trapping dates starts a new period." if dated else whole
+        )
+
+
+def _fates(draft: Draft, codes: Sequence[str], header: str) -> None:
+    patterns = {"dead": r"1|y|yes|t|true|x|d|dead"} if re.fullmatch("dead|died|death|mortality", header) else FATES
+    fates = {
+        fate: list({code.lower(): code for code in codes if re.fullmatch(pattern, code.lower())}.values())
+        for fate, pattern in patterns.items()
+    }
+    lost = {code.lower() for own in fates.values() for code in own}
+    rest = ", ".join([code for code in codes if code.lower() not in lost][:20]) or "blank"
+    draft.set(
+        "fates", {fate: own for fate, own in fates.items() if own}, f"CHECK: these fates are taken as released: {rest}."
+    )
+
+
+def _dates(draft: Draft, tables: Sequence[pd.DataFrame]) -> None:
+    with suppress(InputError):  # reading the study will say what is wrong with them
+        columns = [Column("", table) for table in tables]
+        open_ones = [column for column in columns if len(column.readings) > 1]
+        if open_ones and not any(column.form and len(column.readings) == 1 for column in columns):
+            forms = open_ones[0].formats()
+            comment = f"CHECK: the dates fit {' and '.join(forms)}. This is the one that makes most nights in a row."
+            draft.set("date_format", max(forms, key=forms.__getitem__), comment)

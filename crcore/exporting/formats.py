@@ -1,0 +1,139 @@
+"""One writer a format. Each gives its files, and sets the keys that read them back."""
+
+import re
+from collections.abc import Callable, Mapping
+from itertools import product
+from math import prod
+
+import pandas as pd
+
+from crcore.config.writing import Draft
+from crcore.errors import InputError
+from crcore.exporting.population import Population
+from crcore.numerals import number
+
+MOST_GROUPS = 64
+MOST_LINES = 10**7
+Files = dict[str, str | pd.DataFrame]
+
+
+def inp(population: Population, draft: Draft) -> Files:
+    """Numbers become covariates, and categories groups."""
+    animals, groups = population.animals, dict[str, list[str]]()
+    numeric = [column for column in population.covariates if population.is_numeric(column)]
+    for column in sorted(set(population.covariates) - set(numeric), key=lambda c: (animals[c].nunique(), c)):
+        if prod(map(len, groups.values())) * len(levels := sorted(set(animals[column]))) <= MOST_GROUPS:
+            groups[column] = levels
+        else:
+            draft.set(column, None, f"{column} is left out, as it would make over {MOST_GROUPS} groups.")
+    place = {values: i for i, values in enumerate(product(*groups.values()))}
+    lines = []
+    for history, row in zip(population.histories, animals.to_dict("records"), strict=True):
+        counts = [0] * len(place)
+        counts[place[tuple(row[column] for column in groups)]] = row["freq"]
+        values = [f"{number(row[column]):.12g}" if row[column] else "." for column in numeric]
+        lines.append(f"/* {row['animal']} */ {history} {' '.join(map(str, [*counts, *values]))};\n")
+    _histories(population, draft, "inp", "captures.inp")
+    draft.set("groups", groups or {"group": ["all"]}, "The frequency columns. The last key varies fastest.")
+    draft.set("covariate_names", numeric)
+    return {"captures.inp": "".join(lines)}
+
+
+def rmark(population: Population, draft: Draft) -> Files:
+    _histories(population, draft, "wide", "captures.csv")
+    draft.set("files", None, 'In R: read.csv("captures.csv", colClasses = c(ch = "character"))')
+    return {"captures.csv": pd.DataFrame({"ch": population.histories}).join(population.animals.astype("str"))}
+
+
+def secr(population: Population, draft: Draft) -> Files:
+    """Without positions, all are caught in one trap, as the non-spatial models of openCR allow."""
+    captures, animals = population.captures, population.animals
+    if captures["frequency"].sum() > MOST_LINES:
+        raise InputError(f"this format needs a line for each capture, and there are over {MOST_LINES:,}.")
+    layout = population.periods[0]["traps"] or captures[["position_x", "position_y"]].dropna().set_axis(
+        ["x", "y"], axis=1
+    ).to_dict("records")
+    traps = {place: f"T{i + 1}" for i, place in enumerate(sorted({(trap["x"], trap["y"]) for trap in layout}))}
+    sessions = {period["number"]: _word(period["period"]) for period in population.periods}
+    if len(set(sessions.values())) < len(sessions):
+        raise InputError("two periods differ only in spaces or punctuation, which this format cannot hold.")
+    names = [*population.covariates, *["state"] * (len(population.states) > 1)]
+    about = animals.to_dict("records")
+    lines: dict[int, list[str]] = {number: [] for number in sessions}
+    for row in captures.to_dict("records"):
+        animal, trap = (
+            about[row["animal_number"]],
+            traps.get((row["position_x"], row["position_y"]), "unknown" if traps else "T1"),
+        )
+        rest = [
+            f"{'-' * row['lost']}{row['occasion_number']}",
+            trap,
+            *(_word(animal.get(name, row[name])) for name in names),
+        ]
+        for copy in range(row["frequency"]):
+            name = animal["animal"] + f"+{copy}" * bool(copy)
+            lines[row["period_number"]].append(" ".join([sessions[row["period_number"]], name, *rest]))
+    for period in population.periods:
+        if not lines[period["number"]]:
+            lines[period["number"]].append(
+                f"{sessions[period['number']]} NONE {period['occasions']} 0{' NA' * len(names)}"
+            )
+    draft.settings |= {"format": "secr", "files": "captures.txt", "effort": "effort.csv"}
+    draft.set("traps", "traps.txt" * bool(traps))
+    if traps and (unknown := int(captures["position_x"].isna().sum())):
+        draft.set(
+            "traps",
+            None,
+            f'CHECK: {unknown} captures have no position. Their trap is "unknown", which secr will refuse.',
+        )
+    occasions = population.occasions()
+    return {
+        "captures.txt": "\n".join(
+            [
+                " ".join(["# Session ID Occasion Detector", *names]),
+                *(line for own in lines.values() for line in own),
+                "",
+            ]
+        ),
+        "traps.txt": "".join(
+            ["# Detector x y\n", *(f"{name} {x!r} {y!r}\n" for (x, y), name in (traps or {(0.0, 0.0): "T1"}).items())]
+        ),
+        "effort.csv": occasions.assign(period=occasions["period"].map(_word)),
+    }
+
+
+WRITERS: Mapping[str, Callable[[Population, Draft], Files]] = {"inp": inp, "rmark": rmark, "secr": secr}
+
+
+def export(population: Population, layout: str, draft: Draft) -> Files:
+    files = WRITERS[layout](population, draft)
+    periods = population.periods
+    if periods[0]["start"] and not periods[0]["end"]:
+        label = _word if layout == "secr" else str
+        draft.set("period_dates", {label(period["period"]): period["start"] for period in periods})
+    draft.set("effort", None, f"The occasions, in order. In R: {_intervals(population)}")
+    return {"effort.csv": population.occasions(), **files}
+
+
+def _histories(population: Population, draft: Draft, layout: str, name: str) -> None:
+    draft.settings |= {"format": layout, "files": name, "effort": "effort.csv"}
+    if len(population.states) > 1:
+        draft.set("states", {mark: state for state, mark in population.states.items() if mark != state})
+
+
+def _intervals(population: Population) -> str:
+    """As RMark takes them: 0 within a period, and years between periods, or 1 if there are no dates."""
+    steps: list[str] = []
+    for before, period in zip([None, *population.periods], population.periods, strict=False):
+        if before:
+            steps.append(
+                f"{(period['start'] - before['start']).days / 365.25:.6g}"
+                if period["start"]
+                else str(period["year"] - before["year"] if period["time"] else 1)
+            )
+        steps += ["0"] * (period["occasions"] - 1)
+    return f"time.intervals = c({', '.join(steps)})"
+
+
+def _word(text: str) -> str:
+    return re.sub(r"[\s,#\"']+", "_", text) or "NA"

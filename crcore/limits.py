@@ -1,0 +1,13 @@
+"""The sizes past which input is refused, before it can exhaust time or memory. docs/formats.md lists them."""
+
+FILE_BYTES = 4 * 10**9
+"""Of a file as it lies, and of all that a compressed file or a workbook unpacks to."""
+LINE_LENGTH = 10**6
+COLUMNS = 5000
+WORKBOOK_CELLS = 10**8
+OCCASIONS = 1000
+"""In one period."""
+PERIODS = 3000
+HISTORY_LENGTH = 10_000
+FREQUENCY = 10**9
+FIRST_YEAR, LAST_YEAR = 1700, 2200

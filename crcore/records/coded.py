@@ -1,0 +1,160 @@
+"""Columns of text, held as codes into their distinct values.
+
+A rule looks at each distinct value once, and at the millions of rows only as small integers.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+T = TypeVar("T")
+LONG = 100_000
+
+
+def build(codes: Integers, levels: pa.Array) -> pd.arrays.ArrowExtensionArray:
+    indices = pa.array(codes.astype(np.int32, copy=False))
+    return pd.arrays.ArrowExtensionArray(pa.DictionaryArray.from_arrays(indices, levels.cast(pa.string()), safe=False))
+
+
+def constant(value: str, length: int) -> pd.arrays.ArrowExtensionArray:
+    return build(np.zeros(length, np.int32), pa.array([value]))
+
+
+def parts(column: pd.Series | pa.ChunkedArray | pa.Array) -> tuple[Integers, pa.Array]:
+    """The codes and the values of a column of text, coded or not. Some values may be in no row."""
+    array = pa.array(column) if isinstance(column, pd.Series) else column
+    if not pa.types.is_dictionary(array.type):
+        array = pc.dictionary_encode(array.cast(pa.string()).fill_null(""))
+    if isinstance(array, pa.ChunkedArray):
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    return array.indices.to_numpy(), array.dictionary
+
+
+def joined(columns: Sequence[pd.Series]) -> pd.arrays.ArrowExtensionArray:
+    """One below the other."""
+    if len(columns) == 1:
+        return build(*parts(columns[0]))
+    return build(*parts(pa.chunked_array([pa.array(build(*parts(column))) for column in columns])))
+
+
+def lookup(column: pd.Series, function: Callable[[pd.Series], Any]) -> NDArray[Any]:
+    """For each row, what `function` makes of its value. It is given the distinct values, all at once."""
+    codes, levels = parts(column)
+    found = np.asarray(function(pd.Series(levels, dtype="str")))
+    if found.dtype.kind == "b" and not found.any():
+        return np.zeros(len(codes), dtype=bool)
+    return np.asarray(found.take(codes, mode="clip"))
+
+
+def among(column: pd.Series, values: Iterable[str], any_case: bool = False) -> Mask:
+    wanted = list(values)
+    return lookup(column, lambda texts: (texts.str.lower() if any_case else texts).isin(wanted))
+
+
+def blank(column: pd.Series) -> Mask:
+    return lookup(column, lambda texts: texts == "")
+
+
+def recode(column: pd.Series, function: Callable[[pd.Series], pd.Series]) -> pd.arrays.ArrowExtensionArray:
+    codes, levels = parts(column)
+    changed = pa.array(function(pd.Series(levels, dtype="str")), pa.string())
+    changed = changed.combine_chunks() if isinstance(changed, pa.ChunkedArray) else changed
+    if not changed.equals(levels):
+        merged, levels = parts(changed)
+        codes = merged[codes]
+    return build(codes, levels)
+
+
+def text(column: pd.Series) -> pd.Series:
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        return column
+    codes, levels = parts(column)
+    return pd.Series(levels.take(codes), index=column.index, dtype="str")
+
+
+def plain(rows: pd.DataFrame, columns: Iterable[str] | None = None) -> pd.DataFrame:
+    """With ordinary text in `columns`, or in all."""
+    return rows.assign(**{name: text(rows[name]) for name in (rows if columns is None else columns) if name in rows})
+
+
+def each(function: Callable[[Any], T], columns: Sequence[Any]) -> list[T]:
+    """Long columns are taken side by side, on as many threads as the job has."""
+    if not columns or len(columns[0]) < LONG:
+        return list(map(function, columns))
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(function, columns))
+
+
+def reorder(rows: pd.DataFrame, order: Integers) -> pd.DataFrame:
+    """`order` must hold every row once."""
+    columns = each(lambda column: _take(column, order), [rows[name] for name in rows])
+    return pd.DataFrame(dict(zip(rows, columns, strict=True)), copy=False)
+
+
+def _take(column: pd.Series, order: Integers) -> Any:
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        values = column.to_numpy()
+        return values if len(values) and values.min() == values.max() else values.take(order, mode="clip")
+    codes, levels = parts(column)
+    return build(codes if len(levels) < 2 else codes.take(order, mode="clip"), levels)
+
+
+def numbered(column: pd.Series) -> Integers:
+    """Whole numbers from 0 that are equal where the column's values are."""
+    if column.dtype.kind in "iub":
+        values = column.to_numpy()
+        return np.asarray(values.view(np.int8) if column.dtype.kind == "b" else values)
+    return pd.factorize(column, use_na_sentinel=False)[0] if column.dtype.kind == "f" else parts(column)[0]
+
+
+def kinds(rows: pd.DataFrame, columns: Iterable[str]) -> tuple[Integers, Integers]:
+    """For each row, its kind; and the first row of each kind. Kinds differ in `columns`, and are in the rows' order."""
+    key: Integers = np.zeros(count := len(rows), np.int32)
+    size = 1
+    for codes in (numbered(rows[column]) for column in dict.fromkeys(columns)):
+        if (width := int(codes.max(initial=0)) + 1) > 1:
+            if size * width > 2**62:
+                key, size = pd.factorize(key)[0], count
+            key = key if size * width < 2**31 else key.astype(np.int64, copy=False)
+            key *= width
+            key += codes
+            size *= width
+    if size > max(count, 1000):
+        key, size = pd.factorize(key)[0], count
+    first = np.full(size, count, np.int32)
+    first[key[::-1]] = np.arange(count - 1, -1, -1, dtype=np.int32)
+    present = np.flatnonzero(first < count)
+    present = present[np.argsort(first[present])]
+    number = np.zeros(size, np.int32)
+    number[present] = np.arange(len(present))
+    return number[key], first[present]
+
+
+def order(*columns: Integers) -> Integers:
+    """The stable order of rows by several columns of whole numbers from 0."""
+    count = len(columns[0])
+    bits = [int(column.max(initial=0)).bit_length() for column in columns] + [count.bit_length()]
+    if sum(bits) > 63:
+        return np.lexsort(columns[::-1])
+    key = np.zeros(count, np.int64)
+    for column, width in zip((*columns, np.arange(count, dtype=np.int32)), bits, strict=True):
+        key <<= width
+        key |= column
+    key.sort()
+    key &= (1 << bits[-1]) - 1
+    return key
+
+
+def repeats(values: NDArray[Any]) -> Mask:
+    """Whether each value equals the one before it."""
+    same = np.zeros(len(values), dtype=bool)
+    np.equal(values[1:], values[:-1], out=same[1:])
+    return same

@@ -1,0 +1,90 @@
+"""Program CAPTURE's input: TASK READ CAPTURES, a FORMAT, READ INPUT DATA, and a line for each animal.
+
+After its name, an animal has in each form:
+
+    X MATRIX      a 0 or 1 for each occasion                  NON XY        the occasions on which it was caught
+    XY COMPLETE   a column and row for each occasion, or 0s   XY REDUCED    an occasion, column and row for each capture
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from crcore import limits
+from crcore.errors import input_error
+from crcore.records.decoding import decode
+from crcore.records.formats import fortran
+from crcore.records.histories import History, from_histories, numbered_slots
+from crcore.records.source import Reading, Source
+
+READ = re.compile(r"\s*task\s+read\s+captures", re.IGNORECASE)
+COMMAND = re.compile(r"\s*(task\s|title\s*=|data\s*=|format\s*=|read\s+input|end\s+of)", re.IGNORECASE)
+FORMS = {"x matrix": 1, "non xy": 1, "xy complete": 2, "xy reduced": 3}
+"""With the numbers that go together."""
+Captures = dict[int, tuple[int, int] | None]
+
+
+def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
+    form, occasions, in_data, study = "", 0, False, reading.study
+    layout: list[fortran.Field] = []
+    histories: list[History] = []
+    places: dict[tuple[int, int], tuple[int, int] | None] = {}
+    for line, text in enumerate(decode(raw, name, study.encoding).split("\n"), start=1):
+        if command := COMMAND.match(text):
+            in_data = command[1].lower().startswith("read")
+            if READ.match(text):
+                if form:
+                    raise input_error(name, line, "a second data set starts here. Put each in a file of its own.")
+                form, occasions = _task(text, name, line)
+            elif command[1].lower().startswith("format"):
+                layout = fortran.fields(text.partition("=")[2], name, line)
+        elif text.strip() and not histories and not (in_data and form):
+            raise input_error(name, line, "TASK READ CAPTURES and READ INPUT DATA must come before the animals.")
+        elif text.strip() and in_data:
+            animal, numbers = _values(text, layout, form, name, line)
+            caught = _captures(numbers, form, occasions, name, line)
+            marks = "".join("1" if j in caught else "0" for j in range(1, occasions + 1))
+            histories.append(History(line, marks, 1, {"animal": animal}))
+            places |= {(line, j - 1): place for j, place in caught.items()}
+    slots = numbered_slots(occasions, name, 1, [occasions or 1])
+    source = from_histories(histories, name, reading, slots)
+    if form.startswith("xy"):
+        found = [places.get(key) for key in zip(source.table["_line"], source.table["_column"], strict=True)]
+        columns = {"trap": [f"{place[0]}-{place[1]}" if place else "" for place in found]}
+        for i, axis in enumerate("xy" if (spacing := study.trap_spacing or 0) else ""):
+            columns[axis] = [f"{place[i] * spacing:.12g}" if place else "" for place in found]
+        source = replace(source, table=source.table.assign(**columns))
+    yield source
+
+
+def _task(text: str, name: str, line: int) -> tuple[str, int]:
+    words = " ".join(text.lower().split())
+    given = re.search(r"occasions ?= ?([0-9]{1,9})\b", words)
+    if not given or not 1 <= int(given[1]) <= limits.OCCASIONS:
+        raise input_error(name, line, f"the task needs OCCASIONS=, from 1 to {limits.OCCASIONS}.")
+    return next((form for form in FORMS if form in words), "xy reduced"), int(given[1])
+
+
+def _values(text: str, layout: Sequence[fortran.Field], form: str, name: str, line: int) -> tuple[str, list[int]]:
+    """With no FORMAT, spaces part the values."""
+    if layout:
+        animal = "".join(text[place] for kind, place in layout if kind == "A").strip()
+        return animal, fortran.whole_numbers([text[place] for kind, place in layout if kind != "A"], name, line)
+    animal, *rest = text.split()
+    return animal, fortran.whole_numbers([*"".join(rest)] if form == "x matrix" else rest, name, line)
+
+
+def _captures(numbers: list[int], form: str, occasions: int, name: str, line: int) -> Captures:
+    size, whole = FORMS[form], form in ("x matrix", "xy complete")
+    if any(numbers[len(numbers) - len(numbers) % size :]) or (whole and len(numbers) < size * occasions):
+        raise input_error(name, line, f"{len(numbers)} numbers do not fit {form.upper()} with {occasions} occasions.")
+    groups = [numbers[i : i + size] for i in range(0, len(numbers), size)]
+    dated = [[j, *group] if whole else group for j, group in enumerate(groups, start=1) if any(group)]
+    for j, *rest in dated:
+        if not 1 <= j <= occasions or (form == "x matrix" and rest != [1]):
+            raise input_error(
+                name, line, f"this does not fit {form.upper()} with {occasions} occasions. Check the FORMAT."
+            )
+    if len({j for j, *_ in dated}) < len(dated):
+        raise input_error(name, line, "the animal has two captures on one occasion.")
+    return {j: (rest[0], rest[1]) if len(rest) == 2 and all(rest) else None for j, *rest in dated}

@@ -1,0 +1,49 @@
+"""`crcore init --from`, tried as a new user would."""
+
+from conftest import command, read_tables
+
+from crcore.cli.checking import check_archive
+from crcore.cli.starting import draft_config
+from crcore.config.loading import load
+
+SITES = ["Берёзовый лес", "Заливной луг"]
+
+
+def test_messy_files_give_a_config_that_reads_them_rightly(write, tmp_path):
+    rows = [(f"A{i}", f"0{1 + night}/06/2019", SITES[i % 2]) for i in range(12) for night in range(3)]
+    first = "Voles\nTag No.;Trap night;Location;Status\n" + "".join(f"{';'.join(row)};ok\n" for row in rows)
+    second = f"site,ring,date,cond\n{SITES[0]},A0,01/06/2020,D\n{SITES[1]},none,02/06/2020,ok\n"
+    paths = [
+        write("raw/my voles [2019].csv", first.encode("cp1251")),
+        write("raw/my voles [2020].csv", second.encode("cp1251")),
+    ]
+    done = command("init", "archive", "--from", *paths, write("raw/notes.txt", "Ask about the flood."), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "date_format" in done.stdout and "notes.txt" in done.stdout
+    check_archive(tmp_path / "archive" / "config.yaml", tmp_path / "audit")
+    found = (
+        read_tables(tmp_path / "audit")["periods"][["population", "period", "animals", "released"]].to_numpy().tolist()
+    )
+    assert found == [
+        [SITES[0], "2019-06-01", 6, 6],
+        [SITES[0], "2020-06-01", 1, 0],
+        [SITES[1], "2019-06-01", 6, 6],
+        [SITES[1], "2020-06-02", 0, 0],
+    ]
+    assert command("init", "archive", "--from", *paths, cwd=tmp_path).returncode == 2
+
+
+def test_every_real_data_set_is_recognised(shared, tmp_path, monitoring):
+    draft_config(tmp_path, sorted(path for path in (shared / "data").iterdir() if path.is_dir()))
+    studies = {study.name: study for study in load(tmp_path / "config.yaml").archive.studies}
+    assert {name: study.format for name, study in studies.items()} == {
+        **dict.fromkeys(["cottontail", "dipper", "geese", "hare", "meadow_vole_robust", "wolf"], "inp"),
+        **dict.fromkeys(["deermouse_esg", "deermouse_wsg", "housemouse", "poss"], "table"),
+        **{"meadow_vole": "jolly", "secr": "secr", "neon": "neon", "portal": "portal"},
+    }
+    assert all(len(studies[name].traps) == 1 for name in ("deermouse_esg", "deermouse_wsg", "housemouse", "secr"))
+    check_archive(tmp_path / "config.yaml", tmp_path / "audit")
+    drafted = read_tables(tmp_path / "audit")["periods"].query("study in ('neon', 'portal', 'poss')")
+    order = ["population", "number"]
+    by_hand = monitoring["periods"].drop(columns="study").sort_values(order, ignore_index=True)
+    assert drafted.drop(columns="study").sort_values(order, ignore_index=True).equals(by_hand)
