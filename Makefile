@@ -26,6 +26,7 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/monitoring.py
+	$(BIN)/python benchmarks/ingest_speed.py
 	$(BIN)/python benchmarks/closed_speed.py
 	$(BIN)/python benchmarks/open_speed.py
 	$(BIN)/python benchmarks/closed_coverage.py

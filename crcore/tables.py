@@ -76,7 +76,7 @@ ROUTINE = (
         "empty_history",
         "overlapping_files",
     ),
-    *("corrected", "unused_covariates", "unused_correction", "unused_replacement"),
+    *("corrected", "total_row", "unused_covariates", "unused_correction", "unused_replacement"),
 )
 """The codes of `record_issues` for exclusions that the config or a file's layout calls for, or that lose nothing."""
 

@@ -118,6 +118,11 @@ def test_a_change_of_sex_and_a_disagreement_with_the_crews_notes_are_flagged():
     assert issues(results) == [(2, "sex_changed", "kept"), (3, "known_tag", "kept"), (5, "no_first_capture", "kept")]
 
 
+def test_a_fate_that_sounds_like_death_but_is_not_listed_is_flagged():
+    results = check("animal,occasion,fate a,1,died b,1,Dead c,1,ok")
+    assert issues(results) == [(1, "doubtful_fate", "kept")] and periods(results, "released") == [(2,)]
+
+
 def test_a_mistyped_year_is_excluded_if_far_and_flagged_if_near():
     assert issues(check(many().replace("A107,2020-05-14", "A107,2091-05-14"))) == [(38, "implausible_date", "excluded")]
     assert (38, "implausible_date", "kept") in issues(check(many().replace("A107,2020-05-14", "A107,2019-05-14")))

@@ -15,11 +15,12 @@ from crcore.drafting.columns import guess
 from crcore.drafting.recognising import Finding
 from crcore.errors import InputError
 from crcore.records import coded
+from crcore.records.animals import DEATH
 from crcore.records.dates import TIME_OF_DAY, Column
 from crcore.records.tags import PLACEHOLDERS
 
 ROLE_WORDS = r"\b(captures?|capt|records?|data|traps?|trapping|effort|nights|\d+)\b"
-FATES = {"dead": r"d|dead|died|death|mort\w*|killed|.* dead|dead .*", "removed": r"rem|removed|collected|euthani[sz]ed"}
+FATES = {"dead": DEATH, "removed": r"rem|removed|collected|euthani[sz]ed"}
 PROGRAMMES = {"neon": ["site", "plot", "species"], "portal": ["species"]}
 PERIODS = (
     "CHECK: each column is taken as a period. For nights within periods, set `occasions_per_period`.\n"

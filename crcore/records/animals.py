@@ -14,15 +14,24 @@ from crcore.records.linking import link
 
 RELEASED, DEAD, REMOVED = 0, 1, 2
 YES = ("*", "1", "y", "yes", "t", "true", "new")
+DEATH = r"d|(.* )?(dead|died|death|mort\w*|killed)\b.*"
 UNSEXED = ("", "u", "?", "na", "n/a", "unk", "unknown")
 
 
-def fates(rows: pd.DataFrame, study: Study) -> coded.Integers:
+def fates(rows: pd.DataFrame, study: Study, audit: Audit) -> coded.Integers:
     if study.design == "removal" or "fate" not in rows:
         return np.full(len(rows), REMOVED * (study.design == "removal"), np.int8)
-    losses = {
-        code: {"dead": DEAD, "removed": REMOVED}.get(fate, RELEASED) for code, fate in study.fates.meanings().items()
-    }
+    meanings = study.fates.meanings()
+    unlisted = coded.lookup(
+        rows["fate"], lambda codes: codes.str.lower().str.fullmatch(DEATH) & ~codes.str.casefold().isin(meanings)
+    )
+    audit.note(
+        rows[unlisted],
+        "doubtful_fate",
+        "kept",
+        "its fate is taken as released. If it means dead, list it under `fates`",
+    )
+    losses = {code: {"dead": DEAD, "removed": REMOVED}.get(fate, RELEASED) for code, fate in meanings.items()}
     return coded.lookup(rows["fate"], lambda codes: codes.str.casefold().map(losses).fillna(RELEASED).astype(np.int8))
 
 

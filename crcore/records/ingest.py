@@ -41,7 +41,7 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     rows, replaced = tags.replace(tags.keys(rows, study.untagged, audit), replaced, audit)
     if study.design == "continuous":
         rows = designs.in_sequence(rows)
-    rows = animals.identify(rows.assign(_fate=animals.fates(rows, study)), study, audit)
+    rows = animals.identify(rows.assign(_fate=animals.fates(rows, study, audit)), study, audit)
     rows, untagged = _into_populations(rows, study, audit)
 
     grid = traps if len(traps) else pd.DataFrame(FORMATS[study.format].traps, columns=["trap", "x", "y"])

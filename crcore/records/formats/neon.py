@@ -69,11 +69,15 @@ def _captures(table: pd.DataFrame) -> pd.DataFrame:
         table["sex"] = table["sex"].replace("U", "")
     status = table["trapstatus"].str[:1] if "trapstatus" in table else pd.Series("5", index=table.index)
     empty = ~status.isin(["4", "5"]) & (table["animal"] == "")
-    reasons = {"not_trapped": empty & (status == "1"), "empty_trap": empty, "nontarget": table["fate"] == "nontarget"}
+    reasons = {
+        "not_trapped": empty & (status == "1"),
+        "empty_trap": empty,
+        "nontarget": table["fate"].str.lower() == "nontarget",
+    }
     table = table.assign(_skip=np.select(list(reasons.values()), list(reasons), ""), _no_tag=_stand_in(table))
     if "replacedtag" in table:  # it may give the number of the tag that was replaced, or only the ear
         old = table["animal"].str.replace(r"[^.]*$", "", regex=True) + table["replacedtag"]
-        table["second_tag"] = old.where(table["replacedtag"].str.fullmatch(r"[LR]\d+"), "")
+        table["second_tag"] = old.where(table["replacedtag"].str.fullmatch(r"[LRlr]\d+"), "")
     return table.assign(_tag=table["animal"] + table["date"].where(table["_no_tag"], ""))
 
 

@@ -12,11 +12,12 @@ from crcore.records import coded
 from crcore.records.dates import ORDERS, read_date
 from crcore.records.formats.table import named
 from crcore.records.histories import History, frequency, from_histories
-from crcore.records.periods import is_year
+from crcore.records.periods import is_year, natural
 from crcore.records.sheets import read_sheets
-from crcore.records.source import NoRecords, Reading, Source
+from crcore.records.source import NoRecords, Note, Reading, Source
 
 NAMES = {"ch": ("ch", "history", "capture_history"), "freq": ("freq", "frequency"), "animal": ("animal", "id", "tag")}
+TOTAL = r"(?i)(grand |sub)?(totals?|sum):?"
 MEANINGS = {**dict.fromkeys(("", "0", "-", "no", "false"), "0"), **dict.fromkeys(("x", "yes", "true"), "1")}
 MEANINGS |= dict.fromkeys((".", "na"), ".")
 
@@ -37,6 +38,15 @@ def read(raw: bytes | pd.DataFrame, name: str, reading: Reading) -> Iterator[Sou
         if not columns and "ch" not in table:
             cause = "there is no `ch` column, and no run of columns such as 1, 2, 3. List them in `occasion_columns`."
             raise NoRecords(*input_error(own, line, cause).args)
+        totals = (
+            table[[column for column in table if not column.startswith("_")]]
+            .apply(lambda cells: cells.str.fullmatch(TOTAL))
+            .any(axis=1)
+        )
+        reading.notes[own].append(
+            Note(table["_line"][totals].tolist(), "total_row", "excluded", "a total, not an animal")
+        )
+        table = table[~totals]
         marks = _marks(table, columns, own) if columns else table["ch"].str.replace(r"[,' ]", "", regex=True)
         about = table[[c for c in table if c not in (*columns, "ch", "freq") and not c.startswith("_")]]
         rows = zip(
@@ -62,6 +72,8 @@ def occasion_columns(titles: Mapping[str, str] | Mapping[int, str]) -> list[str]
         if re.search(r"\d", title):
             families["date" if _is_date(title) else re.sub(r"\d+", "", title.strip().lower())].append(str(column))
     longest = max(families.values(), key=len, default=[])
+    if longest is not families.get("date"):
+        longest.sort(key=natural)
     return longest if len(longest) > 1 else []
 
 
@@ -70,7 +82,9 @@ def _is_date(title: str) -> bool:
 
 
 def _marks(table: pd.DataFrame, columns: Sequence[str], name: str) -> list[str]:
-    marks = table[list(columns)].apply(lambda cells: cells.str.lower().map(MEANINGS).fillna(cells))
+    marks = table[list(columns)].apply(
+        lambda cells: cells.str.lower().map(MEANINGS).fillna(cells.str.removesuffix(".0"))
+    )
     for column in columns:
         for row in table[marks[column].str.len() != 1].head(1).to_dict("records"):
             cause = f'"{row[column][:40]}" under {column} is not a mark. Write 0, 1, a letter for a state, or a dot.'
