@@ -1,22 +1,19 @@
 import sys
 
-from crcore.stages import work
-from crcore.stages.preparing import config_path, prepare
+from crcore.stages.batching import reading_threads
+from crcore.stages.scheduling import Schedule, config_path, done, log_of
 
 # `--configfile` names the archive, and `--config results=DIR` says where the results go.
-RUN = prepare(config_path(config.get("archive"), workflow.configfiles, workflow.basedir))
+JOBS = Schedule(workflow, config_path(config.get("archive"), workflow.configfiles, workflow.basedir))
 STAGE = [sys.executable, "-P", "-m", "crcore.stages"]
 
 
 workdir: str(config.get("results", "results"))
 
 
-onstart:
-    RUN.save()
-
-
 wildcard_constraints:
-    key=r"[\w-]+",
+    run=r"run-\w+",
+    job=r"\d+",
 
 
 include: "workflow/rules/ingest.smk"
@@ -24,10 +21,11 @@ include: "workflow/rules/summarise.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/chain.smk"
 include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
     default_target: True
     localrule: True
     input:
-        rules.aggregate.output,
+        JOBS.targets,

@@ -8,10 +8,22 @@ from typing import TYPE_CHECKING
 from crcore.errors import InputError
 
 if TYPE_CHECKING:
-    from crcore.api import Results, Simulation, check, design, estimate, simulate
+    from crcore.api import Chart, Results, Simulation, chart, check, design, estimate, load, simulate
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "Results", "Simulation", "__version__", "check", "design", "estimate", "simulate"]
+__version__ = "0.2.0"
+__all__ = [
+    "Chart",
+    "InputError",
+    "Results",
+    "Simulation",
+    "__version__",
+    "chart",
+    "check",
+    "design",
+    "estimate",
+    "load",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -1,5 +1,6 @@
 """Writes result tables as Parquet, as CSV and into one DuckDB file."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -8,19 +9,50 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from crcore import tables
+from crcore import glossary, tables
 
 
 def publish(results: Mapping[str, pa.Table], folder: Path) -> None:
     for name in tables.SCHEMAS.keys() - results.keys():  # left by an earlier command, they would be stale
         for ending in ("parquet", "csv"):
             (folder / "tables" / f"{name}.{ending}").unlink(missing_ok=True)
+    results = {name: table.combine_chunks() for name, table in results.items()}  # or the pieces would show in the bytes
     for name, table in results.items():
         tables.write(table, folder / "tables" / f"{name}.parquet")
         write_csv(table, folder / "tables" / f"{name}.csv")
-    with tables.replacing(folder / "results.duckdb") as partial, duckdb.connect(partial) as database:
+    with (
+        tables.replacing(folder / "results.duckdb") as partial,
+        duckdb.connect(partial, config={"threads": 1}) as database,
+    ):
         for name, table in results.items():
             database.from_arrow(table).create(name)
+
+
+def data_package(title: str) -> str:
+    """The Frictionless descriptor of the CSV tables."""
+    kinds = {tables.TEXT: "string", tables.COUNT: "integer", tables.REAL: "number", tables.DATE: "date"}
+    resources = []
+    for name, about in glossary.TABLES.items():
+        fields = [
+            {
+                "name": field.name,
+                "type": kinds.get(field.type, "boolean"),
+                "description": glossary.meaning(name, field.name),
+            }
+            for field in tables.SCHEMAS[name]
+        ]
+        where = {"path": f"tables/{name}.csv", "format": "csv", "mediatype": "text/csv", "encoding": "utf-8"}
+        resources.append(
+            {
+                "name": name,
+                "profile": "tabular-data-resource",
+                "description": about,
+                **where,
+                "schema": {"fields": fields},
+            }
+        )
+    package = {"name": "crcore-results", "profile": "tabular-data-package", **({"title": title} if title else {})}
+    return json.dumps({**package, "resources": resources}, indent=2, ensure_ascii=False) + "\n"
 
 
 def write_csv(table: pa.Table, path: Path) -> None:

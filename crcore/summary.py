@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from crcore.tables import ROUTINE, Row
 
@@ -24,13 +25,21 @@ def describe(results: Mapping[str, pa.Table]) -> list[str]:
     lines.append(f"Populations: {populations:,}" + (f", from {min(years)} to {max(years)}" if years else ""))
     for name, label in (("estimates", "Estimates"), ("timeseries", "Annual")):
         if name in results and len(results[name]):
-            status = Counter(results[name]["status"].to_pylist())
+            status = _counts(results[name]["status"])
             ok, caution, none = status["ok"], status["caution"], status["not_estimable"]
             lines.append(f"{label + ':':<13}{ok:,} ok, {caution:,} with a caution, {none:,} not estimable")
+    if "trends" in results:
+        wanted = (pc.field("quantity") == "abundance") & (pc.field("span") == "recent") & pc.field("region").is_null()
+        if classes := _counts(results["trends"].filter(wanted)["trend"].drop_null()):
+            lines.append("Trends:      " + ", ".join(f"{count:,} {name}" for name, count in sorted(classes.items())))
     in_use = {file["study"] for file in inputs if file["role"] == "captures" and file["used"]}
     if empty := [name for name in dict.fromkeys(file["study"] for file in inputs) if name not in in_use]:
         lines.append(f"No record could be used in: {', '.join(empty)}. The record issues say why.")
     return lines
+
+
+def _counts(column: pa.ChunkedArray) -> Counter[str]:
+    return Counter({row["values"]: row["counts"] for row in pc.value_counts(column).to_pylist()})
 
 
 def issue_kinds(issues: pa.Table) -> list[Row]:

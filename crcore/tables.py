@@ -19,6 +19,8 @@ TEXT, COUNT, REAL, DATE = pa.string(), pa.int64(), pa.float64(), pa.date32()
 
 _PERIOD = {"study": TEXT, "population": TEXT, "period": TEXT}
 _NUMBER = {"estimate": REAL, "se": REAL, "lower": REAL, "upper": REAL, "status": TEXT, "reason": TEXT}
+_SUBJECT = {"study": TEXT, "population": TEXT, "region": TEXT, "species": TEXT}
+_SPAN = {"first_year": COUNT, "last_year": COUNT}
 _COLUMNS = {
     "inputs": {
         **{"study": TEXT, "file": TEXT, "role": TEXT, "sha256": TEXT},
@@ -63,7 +65,21 @@ _COLUMNS = {
         **_NUMBER,
         **{"uncapped": REAL, "model": TEXT},
     },
+    "populations": {
+        **{"study": TEXT, "population": TEXT, "species": TEXT, "species_name": TEXT, "site": TEXT, "regions": TEXT},
+        **{**_SPAN, "periods": COUNT, "animals": COUNT, "captures": COUNT},
+    },
+    "trends": {
+        **{**_SUBJECT, "quantity": TEXT, "span": TEXT, **_SPAN, "years": COUNT, "trend": TEXT, **_NUMBER},
+        **dict.fromkeys(("change", "change_lower", "change_upper", "first_value", "last_value", "process_sd"), REAL),
+    },
+    "alerts": {
+        **{**_SUBJECT, "rule": TEXT, "level": TEXT, **_SPAN, "estimate": REAL, "lower": REAL, "upper": REAL},
+        **{"probability": REAL, "status": TEXT, "reason": TEXT},
+    },
+    "regions": {"region": TEXT, "species": TEXT, "year": COUNT, "quantity": TEXT, "populations": COUNT, **_NUMBER},
 }
+OF_THE_ARCHIVE = ("populations", "trends", "alerts", "regions")
 SCHEMAS = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
 ROUTINE = (
     *(
@@ -110,8 +126,11 @@ def replacing(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{path.name}.partial")
     partial.unlink(missing_ok=True)
-    yield partial
-    os.replace(partial, path)
+    try:
+        yield partial
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def write(table: pa.Table, path: Path) -> None:
@@ -130,3 +149,14 @@ def write(table: pa.Table, path: Path) -> None:
 def read(path: Path) -> pa.Table:
     with pq.ParquetFile(path) as file:
         return file.read()
+
+
+def read_results(folder: Path, names: Iterable[str] = SCHEMAS) -> dict[str, pa.Table]:
+    """The tables of a results folder of this or an earlier release. What that did not write is empty."""
+    found = {}
+    for name in names:
+        path, schema = folder / "tables" / f"{name}.parquet", SCHEMAS[name]
+        table = read(path) if path.exists() else schema.empty_table()
+        columns = [table[f.name] if f.name in table.column_names else pa.nulls(len(table), f.type) for f in schema]
+        found[name] = pa.table(columns, schema=schema)
+    return found

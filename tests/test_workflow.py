@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,9 +12,10 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 import pyarrow.parquet as pq
-from conftest import ROOT, command, read_tables, run_archive
+from conftest import ROOT, command, digests, read_tables, run_archive
 
 import crcore
+from crcore.stages import work
 
 MICE = "studies:\n  - name: mice\n    files: [mice.csv]\n    split_by: [species]\n"
 
@@ -67,28 +69,50 @@ def test_the_wheel_carries_the_workflow_the_sql_and_the_demo(demo, tmp_path):
     assert_same(read_tables(tmp_path / "new" / "results"), demo)
 
 
-def test_a_rerun_redoes_what_changed_and_equals_a_fresh_run(write, tmp_path):
+def test_a_rerun_redoes_only_what_changed_and_equals_a_fresh_run(write, tmp_path):
     lines = (ROOT / "data" / "mice.csv").read_text().splitlines(keepends=True)
     years = [
         "".join(line for line in lines if line[:4] in ("date", *wanted)) for wanted in (["2012"], ["2012", "2013"])
     ]
-    config, results = write("raw/c.yaml", "units_per_job: 1\n" + MICE), tmp_path / "results"
+    results, other = tmp_path / "results", "  - {name: other, files: other.inp}\n"
+
+    def jobs(config):
+        (results / "logs" / "snakemake.log").unlink(missing_ok=True)
+        run_archive(write("raw/c.yaml", config), results)
+        log = "".join(path.read_text() for path in results.glob("logs/snakemake.log"))
+        return re.findall(r"^localrule (?!all|publish)(\w+):", log, re.MULTILINE)
+
+    write("raw/other.inp", "110 4;\n011 3;\n")
     data = write("raw/mice.csv", years[0])
-    first = run_archive(config, results)
-    [kept] = results.glob("work/closed/*/estimates.parquet")
-    made = kept.stat().st_mtime_ns
+    assert jobs("units_per_job: 1\n" + MICE + other).count("estimate") == 2
+    data.touch()
+    assert jobs("units_per_job: 1\n" + MICE + other) == []
 
     write("raw/mice.csv", years[1])
     os.utime(data, (0, 0))
-    updated = run_archive(config, results)
-    assert len(list(results.glob("work/closed/*"))) == 2
-    assert kept.stat().st_mtime_ns == made
-    assert_same(updated, run_archive(write("raw/auto.yaml", MICE), tmp_path / "fresh"))
+    assert jobs("units_per_job: 1\n" + MICE + other) == [
+        "ingest",
+        "summarise",
+        "estimate",
+        "chain",
+        "aggregate",
+        "report",
+    ]
+    assert jobs("title: Another\n" + MICE + other) == ["report"]
+    assert jobs("analysis: {c_hat: 2}\n" + MICE) == ["chain", "aggregate", "report"]
 
-    write("raw/mice.csv", years[0])
-    assert_same(run_archive(config, results), first)
-    assert len(list(results.glob("work/records/*"))) == 1
-    assert sorted(path.name for path in data.parent.iterdir()) == ["auto.yaml", "c.yaml", "mice.csv"]
+    assert command("run", tmp_path / "raw" / "c.yaml", "--results", tmp_path / "fresh", "--cores", 1).returncode == 0
+    assert digests(results) == digests(tmp_path / "fresh")
+    assert not [path for path in results.rglob("*") if path.name.startswith("other")]
+    assert sorted(path.name for path in data.parent.iterdir()) == ["c.yaml", "mice.csv", "other.inp"]
+
+
+def test_another_version_has_other_keys(monkeypatch):
+    before = work.make_key("study", "records")
+    for name, found in (("versions", {"crcore": "99"}), ("code_digest", "0")):
+        with monkeypatch.context() as patch:
+            patch.setattr(work, name, lambda found=found: found)
+            assert work.make_key("study", "records") != before
 
 
 def test_users_text_stays_text(write, tmp_path):

@@ -9,6 +9,7 @@ import pyarrow as pa
 from crcore.analysis.likelihood import Doubts, Likelihoods, analyse_likelihoods
 from crcore.analysis.population import population
 from crcore.analysis.rows import about, by_population, catch_doubts, from_row, interval_labels, length_doubts, to_row
+from crcore.analysis.yearly import YEARLY, Annual, yearly_rows
 from crcore.config.model import Study
 from crcore.models.chain import ABSENT, Chain
 from crcore.models.closed.assumptions import FEW_ANIMALS, LEVEL
@@ -22,20 +23,20 @@ from crcore.series.timeline import Timeline
 from crcore.summaries.unpacking import open_statistics
 from crcore.tables import SCHEMAS, Row, from_rows
 
-RESULTS = ("tests", "models", "estimates", "timeseries")
+RESULTS = {**{name: SCHEMAS[name] for name in ("tests", "models", "estimates", "timeseries")}, "yearly": YEARLY}
 UNORDERED = "the periods have no dates, and their labels may not sort in the order of time; give `period_dates`"
 
 
 def analyse_populations(
     study: Study, summary: Mapping[str, pa.Table], closed: Mapping[str, pa.Table]
 ) -> dict[str, pa.Table]:
-    """The study's `tests`, `models`, `estimates` and `timeseries`, given its `closed` results within periods."""
+    """The study's RESULTS, given its `closed` results within periods."""
     given = {**summary, "within": closed["estimates"], "tests": closed["tests"]}
     split = {name: by_population(given[name]) for name in ("periods", "encounters", "conditions", "within", "tests")}
-    parts = {name: [closed[name] if name in ("tests", "models") else SCHEMAS[name].empty_table()] for name in RESULTS}
+    parts = {name: [closed[name] if name in ("tests", "models") else RESULTS[name].empty_table()] for name in RESULTS}
     for name in split["periods"]:
         for result, rows in _analyse(study, {table: own[name] for table, own in split.items()}).items():
-            parts[result].append(from_rows(SCHEMAS[result], rows))
+            parts[result].append(from_rows(RESULTS[result], rows))
     return {name: pa.concat_tables(parts[name]) for name in RESULTS}
 
 
@@ -51,14 +52,15 @@ def _analyse(study: Study, own: Mapping[str, pa.Table]) -> dict[str, list[Row]]:
         if len(periods) > 1 or chain.method == "mnka":
             estimates += _estimates(chain, periods)
     estimates += _in_order(_against_known_alive(found.estimates, periods), periods)
-    annual = list(_annual(chains | found.chains, periods, study))
-    return {"tests": found.tests, "models": found.models, "estimates": estimates, "timeseries": annual}
-
-
-def _annual(chains: Mapping[str, Chain], periods: Sequence[Row], study: Study) -> Iterator[Row]:
     timeline = Timeline([period["year"] for period in periods], [period["time"] for period in periods], study.years)
-    wanted = study.analysis.abundance_series, study.analysis.survival_series
-    for year, quantity, chain, estimate in series(chains, timeline, *wanted):
+    settings = study.analysis
+    annual = list(series(chains | found.chains, timeline, settings.abundance_series, settings.survival_series))
+    by_year = {"timeseries": list(_annual(annual, periods)), "yearly": list(yearly_rows(annual, periods, timeline))}
+    return {"tests": found.tests, "models": found.models, "estimates": estimates, **by_year}
+
+
+def _annual(annual: Sequence[Annual], periods: Sequence[Row]) -> Iterator[Row]:
+    for year, quantity, chain, estimate in annual:
         averaged = (chain.method, chain.model) == ("robust_adhoc", "average") and quantity in ("abundance", "growth")
         method = "model_average" if averaged else chain.method
         labels = {**about(periods[0]), "year": year, "quantity": quantity, "method": method, "model": chain.model}

@@ -13,12 +13,14 @@ from crcore.records.source import Source
 from crcore.summaries.queries import summarise
 
 
-def analyse_study(study: Study, sources: Sequence[Source], estimate: bool = True) -> list[dict[str, pa.Table]]:
+def analyse_study(
+    study: Study, sources: Sequence[Source], estimate: bool = True, region_columns: Sequence[str] = ()
+) -> list[dict[str, pa.Table]]:
     """The parts of the result tables. Without `estimate`, those of the audit and the periods alone."""
     records = ingest(study, sources)
     if estimate:
         refuse_heavy_losses(records["inputs"], records["record_issues"], study.max_excluded)
-    summary = summarise(records, **study.summary_settings())
+    summary = summarise(records, **study.summary_settings(), region_columns=region_columns)
     if not estimate:
         return [records, summary]
     closed = analyse_periods(summary["statistics"].to_pylist(), study.period_settings())

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,10 +12,12 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from crcore import tables
+from crcore.analysis.archive import finish_archive
 from crcore.analysis.study import analyse_study
 from crcore.config.loading import validate
 from crcore.config.model import Study
-from crcore.errors import InputError
+from crcore.config.reporting import Trends
+from crcore.errors import InputError, input_error
 from crcore.records.histories import from_array
 from crcore.records.reading import ROLES, finish, read_into
 from crcore.records.source import Reading, Source
@@ -36,11 +38,13 @@ class Results:
     models: pd.DataFrame
     estimates: pd.DataFrame
     timeseries: pd.DataFrame
+    populations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trends: pd.DataFrame = field(default_factory=pd.DataFrame)
+    alerts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
-        names = [field.name for field in fields(self)]
-        lines = describe({name: pa.Table.from_pandas(getattr(self, name)) for name in names})
-        return "\n".join([*lines, f"Tables:      {', '.join(names)}"])
+        return "\n".join([*describe(as_tables(self)), f"Tables:      {', '.join(tables.SCHEMAS)}"])
 
 
 def estimate(data: Data, *, frequencies: ArrayLike | None = None, **settings: Any) -> Results:
@@ -54,15 +58,33 @@ def estimate(data: Data, *, frequencies: ArrayLike | None = None, **settings: An
     "0110", or an array with a row an animal. `frequencies` counts the animals with each history, negative for
     those not released. Each column of a history is a period, unless `occasions_per_period` says otherwise.
 
-    `settings` are a study's config keys, such as `columns`, `split_by` and `analysis`. The other tables,
+    `settings` are a study's config keys, such as `columns`, `split_by` and `analysis`, and `trends`. The other tables,
     such as `effort`, may be DataFrames or paths. Bad data or settings raise `InputError`.
     """
-    return _results(analyse_study(*read_study(data, frequencies, settings)))
+    trends = validate(Trends, settings.pop("trends", {}), "trends")
+    return _results(finish_archive(analyse_study(*read_study(data, frequencies, settings)), {}, trends))
 
 
 def check(data: Data, *, frequencies: ArrayLike | None = None, **settings: Any) -> Results:
     """Reads and audits the records as `estimate` does, but fills only `inputs`, `record_issues` and `periods`."""
-    return _results(analyse_study(*read_study(data, frequencies, settings), estimate=False))
+    return _results(tables.assemble(analyse_study(*read_study(data, frequencies, settings), estimate=False)))
+
+
+def load(folder: File) -> Results:
+    """The tables of a results folder, from this release or an earlier one."""
+    if not (Path(folder) / "tables" / "periods.parquet").is_file():
+        raise input_error(os.fspath(folder), None, "holds no result tables.")
+    return _results(tables.read_results(Path(folder)))
+
+
+def as_tables(results: Results) -> dict[str, pa.Table]:
+    frames = {name: getattr(results, name) for name in tables.SCHEMAS}
+    return {
+        name: pa.Table.from_pandas(frames[name].reindex(columns=schema.names), schema)
+        if len(frames[name])
+        else schema.empty_table()
+        for name, schema in tables.SCHEMAS.items()
+    }
 
 
 def read_study(data: Any, frequencies: ArrayLike | None, settings: Mapping[str, Any]) -> tuple[Study, list[Source]]:
@@ -91,7 +113,7 @@ def _named(table: pd.DataFrame | File | Sequence[File], key: str) -> dict[str, p
     return {os.fspath(path): Path(path) for path in ([table] if isinstance(table, str | os.PathLike) else table)}
 
 
-def _results(parts: Sequence[Mapping[str, pa.Table]]) -> Results:
+def _results(results: Mapping[str, pa.Table]) -> Results:
     whole_numbers = {tables.COUNT: pd.Int64Dtype()}
-    frames = {name: table.to_pandas(types_mapper=whole_numbers.get) for name, table in tables.assemble(parts).items()}
+    frames = {name: table.to_pandas(types_mapper=whole_numbers.get) for name, table in results.items()}
     return Results(**frames)

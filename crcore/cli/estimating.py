@@ -5,10 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from crcore import tables
+from crcore.analysis.archive import finish_archive
 from crcore.analysis.study import analyse_study
 from crcore.api.estimating import read_study
 from crcore.cli import printing
+from crcore.config.reporting import Trends
 from crcore.drafting.recognising import recognise
 from crcore.errors import InputError
 from crcore.models.likelihood.specification import PARAMETERS
@@ -26,8 +27,10 @@ def estimate_file(file: Path, settings: Mapping[str, Any], folder: Path | None) 
             layout = recognise(file).format
             settings = {**settings, "format": layout} if layout not in ("", "table") else settings
     study, sources = read_study(file, None, {"name": file.stem or "study", **settings})
-    results = tables.assemble(analyse_study(study, sources))
-    rows = {name: results[name].to_pylist() for name in ("periods", "tests", "models", "estimates", "timeseries")}
+    results = finish_archive(analyse_study(study, sources), {}, Trends())
+    rows = {
+        name: results[name].to_pylist() for name in ("periods", "tests", "models", "estimates", "timeseries", "trends")
+    }
     for population in dict.fromkeys(period["population"] for period in rows["periods"]):
         own = {name: [row for row in table if row["population"] == population] for name, table in rows.items()}
         heading = "" if population == "all" else f"{population}: "
@@ -73,6 +76,8 @@ def _many_periods(heading: str, rows: Mapping[str, Sequence[Row]]) -> None:
         _show(f"{heading}{quantity.capitalize()}", ("period", "method", "group", *NUMBER), found)
     annual = sorted(rows["timeseries"], key=lambda row: row["quantity"])
     _show(f"{heading}Annual series", ("quantity", "year", "method", *NUMBER), annual)
+    trends = [row for row in rows["trends"] if row["trend"]]
+    _show(f"{heading}Trends, as the change in a year", ("quantity", "span", "trend", *NUMBER), trends)
 
 
 def _likelihood(heading: str, method: str, rows: Mapping[str, Sequence[Row]]) -> None:

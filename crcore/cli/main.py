@@ -52,11 +52,36 @@ def run(
     results: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("results"),
     cores: Annotated[int | None, typer.Option(min=1, help="How many cores to use. By default, all.")] = None,
     profile: Annotated[str | None, typer.Option(help="A Snakemake profile, by name or folder.")] = None,
+    keep_going: Annotated[bool, typer.Option("--keep-going", help="Leave out a study that cannot be read.")] = False,
 ) -> None:
     """Run the whole workflow on an archive. Arguments after -- go to Snakemake."""
     from crcore.cli.running import run_workflow
 
-    raise typer.Exit(run_workflow(_find(config), results, cores, profile, context.obj or []))
+    extra = ["--keep-going"] * keep_going + (context.obj or [])
+    raise typer.Exit(run_workflow(_find(config), results, cores, profile, extra))
+
+
+@app.command()
+def verify(
+    results: Annotated[Path, typer.Argument(help="A folder of results.")] = Path("results"),
+    config: Annotated[Path | None, typer.Option(help="The archive's config, if it has moved.")] = None,
+) -> None:
+    """Say whether the raw files, the settings and the results still match provenance.json."""
+    from crcore.cli.verifying import verify_results
+
+    raise typer.Exit(verify_results(results, config and _find(config)))
+
+
+@app.command()
+def diff(
+    old: Annotated[Path, typer.Argument(help="The earlier folder of results.")],
+    new: Annotated[Path, typer.Argument(help="The later one.")],
+    everything: Annotated[bool, typer.Option("--all", help="List every change.")] = False,
+) -> None:
+    """Show what changed between two runs, and whether data, settings or software did."""
+    from crcore.cli.comparing import show_changes
+
+    show_changes(old, new, everything)
 
 
 @app.command()

@@ -71,5 +71,8 @@ def _text(value: object) -> str:
             if abs(value) >= 0.01 or not value
             else f"{value:.1e}"
         )
-    text = "" if value is None else str(value)
+    return printable("" if value is None else str(value))
+
+
+def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)

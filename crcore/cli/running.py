@@ -4,29 +4,29 @@ import os
 import re
 import subprocess
 import sys
-from collections import deque
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from crcore import tables
 from crcore.cli.bundle import HOME
 from crcore.errors import InputError, input_error
-from crcore.stages import work
+from crcore.stages import guarding, provenance, work
 from crcore.stages.preparing import prepare
-from crcore.summary import describe
 
 STEPS = re.compile(r"(\d+) of (\d+) steps")
 STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) (\w+):")
+FAILED_LOG = re.compile(r"log: (logs/\w+/[\w.-]+\.log)[^\n]*\(check log")
 DOING = {
     "ingest": "Reading records",
     "summarise": "Summarising",
     "estimate": "Estimating periods",
     "chain": "Chaining periods",
     "aggregate": "Writing tables",
+    "report": "Drawing the report",
 }
 # With these, Snakemake reports on the workflow and does not run it, so its own words are the answer.
 QUESTIONS = {
@@ -44,43 +44,61 @@ QUESTIONS = {
 
 def run_workflow(config: Path, results: Path, cores: int | None, profile: str | None, extra: Sequence[str]) -> int:
     """Returns the exit status."""
-    run = prepare(config)
+    run = prepare(config, results, keep_going=bool({"--keep-going", "-k"}.intersection(extra)))
     log = results / "logs" / "snakemake.log"
     try:
         log.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise input_error(results, None, f"cannot be the results folder ({error.strerror}).") from None
-    if profile and (HOME / "workflow" / "profiles" / profile).is_dir() and not Path(profile).is_dir():
-        profile = str(HOME / "workflow" / "profiles" / profile)
     command = [
         *(sys.executable, "-P", "-m", "snakemake", "--config", f"archive={quote(str(config.absolute()))}"),
         *("--snakefile", str(HOME / "Snakefile"), "--directory", str(results.absolute())),
-        *(("--profile", profile) if profile else ()),
-        *("--cores", str(cores or "all"), "--nocolor", *extra),
+        *_where(profile, cores),
+        *("--nocolor", *extra),
     ]
     if QUESTIONS.intersection(extra):
         return min(subprocess.run(command, check=False).returncode, 1)
-    if _follow(command, log):
-        _explain_failure(run, results, log)
-        return 1
-    if not (results / run.receipt).exists():
-        print(f"Snakemake stopped before the result tables. Its log is {log}.")
-        return 0
-    names = ("inputs", "periods", "estimates", "timeseries")
-    print(*describe({name: tables.read(results / "tables" / f"{name}.parquet") for name in names}), sep="\n")
-    print(f"Results:     {results / 'tables'}{os.sep} (CSV and Parquet) and {results / 'results.duckdb'}")
+    with guarding.claim(results, "command"):
+        if not extra and provenance.is_current(run, results):
+            print("Nothing has changed since the last run.", file=sys.stderr)
+        elif _follow(command, log):
+            return _explain_failure(results, log)
+        elif not provenance.is_current(run, results):
+            print(f"Snakemake stopped before the result tables, or the archive has changed since. Its log is {log}.")
+            return 0
+        _summarise(results)
     return 0
+
+
+def _where(profile: str | None, cores: int | None) -> list[str]:
+    """On a cluster, `--cores all` would hold the jobs together to the cores of the machine that submits them."""
+    if profile and (HOME / "workflow" / "profiles" / profile).is_dir() and not Path(profile).is_dir():
+        if profile == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
+            raise InputError('--profile slurm needs its plugin. Install crcore with the extra: "crcore[slurm]".')
+        where = ["--profile", str(HOME / "workflow" / "profiles" / profile)]
+        if profile == "slurm" and not cores:
+            return where
+    else:
+        where = ["--profile", profile] if profile else []
+    return [*where, "--cores", str(cores or "all")]
+
+
+def _summarise(results: Path) -> None:
+    print(*provenance.read(results)["summary"], sep="\n")
+    print(f"Results:     {results / 'tables'}{os.sep} (CSV and Parquet) and {results / 'results.duckdb'}")
+    print(f"Report:      {results / 'report' / 'index.html'}")
 
 
 def _follow(command: Sequence[str], log: Path) -> int:
     """Runs Snakemake into its log. A terminal gets a progress bar; anything else, a line for each stage."""
     console, announced = Console(stderr=True), set()
+    environment = os.environ | {guarding.PARENT: str(os.getpid())}
     columns = (TextColumn("{task.description:<20}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with (
         log.open("w", encoding="utf-8", buffering=1) as file,
         Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress,
         subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace", env=environment
         ) as process,
     ):
         task = progress.add_task("Starting", total=None)
@@ -96,15 +114,17 @@ def _follow(command: Sequence[str], log: Path) -> int:
     return process.returncode
 
 
-def _explain_failure(run: work.Run, results: Path, log: Path) -> None:
-    problems = []
-    for name in (name for study in run.studies for name in (f"ingest/{study.records}", f"summarise/{study.summaries}")):
-        path = results / "logs" / f"{name}.log"
-        text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
-        if work.BAD_INPUT in text:
-            problems.append(text.partition(work.BAD_INPUT)[2].strip())
-    if problems:
+def _explain_failure(results: Path, log: Path) -> int:
+    text = log.read_text(encoding="utf-8", errors="replace")
+    logs = [results / name for name in dict.fromkeys(FAILED_LOG.findall(text))]
+    told = [path.read_text(encoding="utf-8", errors="replace") for path in logs if path.exists()]
+    if problems := [own.partition(work.BAD_INPUT)[2].strip() for own in told or [text] if work.BAD_INPUT in own]:
+        if any(path.parent.name == "publish" for path in logs):
+            _summarise(results)
+            problems.insert(0, f"these studies were left out: {', '.join(provenance.read(results)['failures'])}.")
         raise InputError("\n".join(dict.fromkeys(problems)))
-    with log.open(encoding="utf-8") as file:
-        print(*deque(file, maxlen=20), sep="", file=sys.stderr)
+    for own in filter(None, dict.fromkeys(told)) if any(told) else [text]:
+        print(*own.splitlines()[-20:], sep="\n", file=sys.stderr)
     print(f"The workflow failed. Snakemake's log is {log}, and each job's own is beside it.", file=sys.stderr)
+    print("The last complete results are as they were. The same command takes up the work again.", file=sys.stderr)
+    return 1

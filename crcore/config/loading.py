@@ -12,12 +12,20 @@ from pydantic import ValidationError
 
 from crcore.config.analysis import Analysis
 from crcore.config.model import TABLE_KEYS, Archive, Fates, Study
+from crcore.config.reporting import Alert, Report, Trends
 from crcore.config.values import Section
 from crcore.errors import InputError, input_error, suggestion, unreadable
 
 Key = Sequence[str | int]
 S = TypeVar("S", bound=Section)
-SECTIONS: dict[str, type[Section]] = {"studies": Study, "analysis": Analysis, "fates": Fates}
+SECTIONS: dict[str, type[Section]] = {
+    "studies": Study,
+    "analysis": Analysis,
+    "fates": Fates,
+    "trends": Trends,
+    "report": Report,
+    "alerts": Alert,
+}
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -70,6 +78,15 @@ class Config:
             raise input_error(self.path, _line(self.tree, ("studies", index, "files")), cause)
         return found
 
+    def path_of(self, key: str) -> Path | None:
+        """That of the report's `logo` or `previous`."""
+        if not (name := getattr(self.archive.report, key)):
+            return None
+        if not (path := self.path.parent / os.path.expanduser(str(name))).exists():
+            cause = f'"{name}" is not there. Paths are relative to the config file.'
+            raise input_error(self.path, _line(self.tree, ("report", key)), cause)
+        return path.resolve()
+
 
 def load(path: Path) -> Config:
     try:
@@ -109,7 +126,13 @@ def _cause(root: type[Section], error: Mapping[str, Any]) -> str:
     key = ".".join(keys[1:] if keys[1:] and keys[0] == "studies" else keys)
     if error["type"] == "extra_forbidden":
         section = SECTIONS.get(keys[-2], root) if keys[1:] else root
-        for home, other in (("a study", Study), ("analysis", Analysis), ("the top level", Archive)):
+        for home, other in (
+            ("a study", Study),
+            ("analysis", Analysis),
+            ("the top level", Archive),
+            ("trends", Trends),
+            ("report", Report),
+        ):
             if keys[-1] in other.model_fields:
                 return f'the key "{keys[-1]}" belongs under {home}.'
         return f'unknown key "{keys[-1]}". {suggestion(keys[-1], section.model_fields)}'

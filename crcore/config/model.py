@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from crcore import limits
 from crcore.config.analysis import REMOVAL_METHODS, WITHIN_PERIODS, Analysis, ClosedMethod, ContinuousMethod
+from crcore.config.reporting import Report, Trends
 from crcore.config.values import (
     Column,
     Date,
@@ -218,6 +219,8 @@ class Archive(Section):
     studies: Annotated[list[Study], Field(min_length=1)]
     regions: dict[Name, dict[Column, Values]] = {}
     analysis: Analysis = Analysis()
+    trends: Trends = Trends()
+    report: Report = Report()
     max_gap_days: Days = 5
     year_starts: DayOfYear = "01-01"
     seed: Seed = 0
@@ -235,6 +238,10 @@ class Archive(Section):
         for study in self.resolved():
             study.check_analysis()
         return self
+
+    @property
+    def region_columns(self) -> list[str]:
+        return sorted({column for rule in self.regions.values() for column in rule})
 
     def resolved(self) -> list[Study]:
         """The studies, each with the archive's settings wherever it has none of its own."""

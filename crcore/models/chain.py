@@ -7,6 +7,7 @@ from crcore.models import intervals
 from crcore.models.estimate import Estimate
 from crcore.models.statistics import OpenStatistics
 
+YEARS_ALIKE = "assumes the years alike: no freer model was fitted"
 ABSENT = "more animals than this are known alive from other periods, so some were away or could not be caught"
 
 

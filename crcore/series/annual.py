@@ -21,6 +21,7 @@ SEASON_SHIFT_DAYS = 45
 SEVERAL_YEARS = 550
 UNLIKE_INTERVALS = "not comparable with other years: its intervals differ in length, and longer ones miss more recruits"
 NONE_CAUGHT = "no animal was caught in {}"
+PART_OF_YEAR = "counts the recruits of only"
 INDEX_ONLY = "abundance is only an index"
 
 
@@ -46,7 +47,7 @@ def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     if len(usable) < len(periods):
         # The periods with no estimate may have held no more than the animals known alive.
         least = (size.lower * len(usable) + float(alive[periods].sum() - alive[usable].sum())) / len(periods)
-        reason = f"the mean of only {len(usable)} of the {len(periods)} periods of {year}; the rest may have been lower"
+        reason = f"the mean of only {len(usable)} of the {len(periods)} periods of {year}, and the rest may have been lower"
         size = replace(size, lower=min(size.lower, least)).with_doubt(reason)
     return size
 
@@ -89,7 +90,7 @@ def recruitment(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     found = intervals.recruitment(total, combine((fraction, part.errors) for fraction, part in terms))
     found = _inherit(found, [part for _, part in terms])
     if (days := sum(share.days for share in usable)) < timeline.years.length(year):
-        found = found.with_doubt(f"counts the recruits of only {days} days of the year")
+        found = found.with_doubt(f"{PART_OF_YEAR} {days} days of the year")
     by_year = timeline.shares(chain.ends).values()
     if days and not 0.5 <= _usual_length(usable) / median(filter(None, map(_usual_length, by_year))) <= 2:
         found = found.with_doubt(UNLIKE_INTERVALS)

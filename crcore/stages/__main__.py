@@ -1,14 +1,21 @@
-"""`python -m crcore.stages STAGE ARGUMENT...` runs one job, and imports that stage alone."""
+"""`python -m crcore.stages STAGE RUN [JOB [MEGABYTES]]` runs one job, and imports that stage alone."""
 
+import os
 import sys
 from importlib import import_module
 
 from crcore.errors import InputError
-from crcore.stages.work import BAD_INPUT
+from crcore.stages import work
+from crcore.stages.run import Run
 
 if __name__ == "__main__":
+    # A sum split among threads differs in its last digits, and our matrices are too small to gain by it.
+    os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+    stage, run = sys.argv[1], Run.load(sys.argv[2])
+    if run.software != work.make_key("software"):
+        sys.exit("This job's crcore, Python or libraries are not those that started the run. Run it again.")
     try:
-        import_module(f"crcore.stages.{sys.argv[1]}").run(*sys.argv[2:])
+        import_module(f"crcore.stages.{stage}").run(run, *map(int, sys.argv[3:]))
     except InputError as error:
-        print(f"{BAD_INPUT}{error}", file=sys.stderr)
+        print(f"{work.BAD_INPUT}{error}", file=sys.stderr)
         sys.exit(2)

@@ -1,25 +1,26 @@
-"""One study's estimates across periods, and its annual series."""
+"""Estimates across periods and annual series, for a batch of studies."""
+
+import json
 
 import pyarrow as pa
 
 from crcore.analysis.across import analyse_populations
 from crcore.analysis.within import PARTS
 from crcore.config.model import Study
+from crcore.stages import work
+from crcore.stages.run import Run
 from crcore.stages.storing import fetch, store
-from crcore.stages.work import Run
 
 
-def run(run_file: str, key: str) -> None:
-    whole = Run.load(run_file)
-    task, batches = whole.study(key), whole.batches()[key]
-    closed = {
-        name: pa.concat_tables(
-            [
-                PARTS[name].empty_table(),
-                *(fetch("closed", batch, name).cast(PARTS[name]) for batch in batches),
-            ]
-        )
-        for name in PARTS
-    }
-    summary = {name: fetch("summaries", task.summaries, name) for name in ("periods", "encounters", "conditions")}
-    store("chains", key, analyse_populations(Study.model_validate(task.settings), summary, closed))
+def run(whole: Run, job: int) -> None:
+    for i, units in whole.jobs("chain")[job].items:
+        task = whole.studies[i]
+        if work.folder("chains", task.chains).is_dir():
+            continue
+        closed = {
+            name: pa.concat_tables([schema.empty_table(), *(fetch("closed", key, name).cast(schema) for key in units)])
+            for name, schema in PARTS.items()
+        }
+        summary = {name: fetch("summaries", task.summaries, name) for name in ("periods", "encounters", "conditions")}
+        made = analyse_populations(Study.model_validate(task.settings), summary, closed)
+        store("chains", task.chains, made, {"units.json": json.dumps(units)})

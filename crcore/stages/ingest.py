@@ -1,19 +1,30 @@
-"""One study's raw files to Parquet."""
+"""Raw files to Parquet, for a batch of studies."""
 
 from pathlib import Path
 
 from crcore.config.model import Study
+from crcore.errors import input_error
 from crcore.records.audit import refuse_heavy_losses
 from crcore.records.ingest import ingest
 from crcore.records.reading import read_files
+from crcore.stages import work
+from crcore.stages.run import Run, StudyRun
 from crcore.stages.storing import store
-from crcore.stages.work import Run
 
 
-def run(run_file: str, key: str) -> None:
-    task = Run.load(run_file).study(key)
+def run(whole: Run, job: int) -> None:
+    for i in whole.jobs("ingest")[job].items:
+        with whole.noting_failure(whole.studies[i]):
+            _ingest(whole.studies[i])
+
+
+def _ingest(task: StudyRun) -> None:
     study = Study.model_validate(task.settings)
     files = {kind: {name: Path(path) for name, path in named.items()} for kind, named in task.files.items()}
     records = ingest(study, read_files(study, files))
     refuse_heavy_losses(records["inputs"], records["record_issues"], study.max_excluded)
-    store("records", key, records)
+    for named in files.values():
+        for name, path in named.items():
+            if work.file_digest(path, name) != task.digests[name]:
+                raise input_error(name, None, "was changed after the run began. Run it again.")
+    store("records", task.records, records)

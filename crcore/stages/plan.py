@@ -1,54 +1,49 @@
-"""Packs each study's years into the batches that the estimation jobs take."""
+"""Finds the study-years and the studies that are still to be estimated, and packs them into jobs."""
 
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 
-import pyarrow as pa
-
-from crcore import tables
 from crcore.config.model import Study
 from crcore.stages import work
-from crcore.stages.storing import fetch, store
+from crcore.stages.batching import job_of, pack
+from crcore.stages.run import Job, Run, StudyRun, failure_of
+from crcore.stages.storing import fetch
 
-FITS_PER_JOB = 500
-"""With `units_per_job: auto`, a batch closes at this many periods: a few times the cost of starting a job."""
-
-
-def run(run_file: str) -> None:
-    whole = work.Run.load(run_file)
-    batches: dict[str, list[str]] = {}
-    for study in whole.studies:
-        statistics = fetch("summaries", study.summaries, "statistics").drop_columns("number")
-        settings = Study.model_validate(study.settings).period_settings()
-        statistics = statistics.append_column(
-            "settings", pa.array([json.dumps(settings)] * len(statistics), pa.string())
-        )
-        cost = settings["bootstrap_samples"] if settings["intervals"] == "bootstrap" else 1
-        batches[study.chain] = []
-        for rows in _pack(statistics, whole.settings["units_per_job"], FITS_PER_JOB / cost):
-            batch = statistics.take(rows)
-            key = work.make_key(study.settings["name"], batch.to_pydict())
-            if not Path(work.file("batches", key, "statistics")).exists():
-                store("batches", key, {"statistics": batch})
-            batches[study.chain].append(key)
-    with tables.replacing(Path(whole.plan)) as partial:
-        partial.write_text(json.dumps(batches), encoding="ascii")
+SECONDS_A_FIT, SECONDS_A_LINK = 0.02, 0.02
 
 
-def _pack(statistics: pa.Table, units_per_job: int | str, fits_per_job: float) -> Iterator[list[int]]:
-    """The rows of each batch. Years are packed from the earliest, so a new year changes only the last batch."""
+def run(whole: Run) -> None:
+    failures = whole.failures()
+    if failures and (not whole.keep_going or not whole.readable()):
+        raise failure_of(failures)
+    waiting = [
+        (i, study)
+        for i, study in enumerate(whole.studies)
+        if study.name not in failures and not work.folder("chains", study.chains).is_dir()
+    ]
+    units = {i: list(_units(i, study)) for i, study in waiting}
+    missing = [unit for own in units.values() for unit in own if not work.folder("closed", unit.items[0][0]).is_dir()]
+    estimate = pack(missing, whole.workers, whole.config["units_per_job"])
+    estimator, chains = job_of(estimate), []
+    for i, study in waiting:
+        keys = [unit.items[0][0] for unit in units[i]]
+        seconds = 0.1 + SECONDS_A_LINK * sum(len(unit.items[0][2]) for unit in units[i])
+        chains.append(Job([[i, keys]], seconds, 10 * study.size / 1e6, [estimator[k] for k in keys if k in estimator]))
+    whole.save_jobs("estimate", estimate)
+    whole.save_jobs("chain", pack(chains, whole.workers))
+
+
+def _units(index: int, study: StudyRun) -> Iterator[Job]:
+    """A piece for each year: its key, its study and its rows. The key is of its own statistics and settings alone."""
+    statistics = fetch("summaries", study.summaries, "statistics").drop_columns("number")
+    settings = Study.model_validate(study.settings).period_settings()
+    cost = SECONDS_A_FIT * (settings["bootstrap_samples"] if settings["intervals"] == "bootstrap" else 1)
     years = defaultdict(list)
-    for i, year in enumerate(statistics["year"].to_pylist()):
-        years[year or 0].append(i)
-    fitted = statistics["histories"].is_valid().to_pylist()
-    rows: list[int] = []
-    units = 0
+    for row, year in enumerate(statistics["year"].to_pylist()):
+        years[year or 0].append(row)
     for year in sorted(years):
-        rows, units = rows + years[year], units + 1
-        if units == units_per_job or (units_per_job == "auto" and sum(fitted[i] for i in rows) >= fits_per_job):
-            yield rows
-            rows, units = [], 0
-    if rows:
-        yield rows
+        own = statistics.take(years[year])
+        key = work.make_key(study.name, json.dumps(settings), own.to_pydict())
+        fits = len(own) - own["histories"].null_count
+        yield Job([[key, index, years[year]]], 0.005 + cost * fits, 10 * statistics.nbytes / 1e6)

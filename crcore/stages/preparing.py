@@ -1,43 +1,70 @@
 """Reads the config and digests the raw files, before any job runs."""
 
-import hashlib
-from collections.abc import Sequence
 from pathlib import Path
-from urllib.parse import unquote
+from typing import Any
 
-from crcore.config.loading import load
-from crcore.errors import unreadable
-from crcore.stages.work import Run, StudyRun, make_key
+from crcore.config.loading import Config, load
+from crcore.config.model import Archive, Study
+from crcore.config.reporting import picture_kind
+from crcore.errors import InputError, input_error
+from crcore.stages.run import Run, StudyRun
+from crcore.stages.work import file_digest, make_key
 
-
-def config_path(quoted: str | None, configfiles: Sequence[str | Path], home: str | Path) -> Path:
-    """The archive that `crcore run` names, or else that of `--configfile`, or else the demo.
-
-    `crcore run` percent-encodes its path, as Snakemake would read the plain text as YAML.
-    """
-    if quoted:
-        return Path(unquote(quoted))
-    return Path(configfiles[-1] if configfiles else Path(home, "config", "config.yaml")).absolute()
+PACKED = (".gz", ".zip", ".xlsx", ".ods", ".parquet")
+PACKING = 8
 
 
-def prepare(path: Path) -> Run:
-    config, studies = load(path), []
-    for i, study in enumerate(config.archive.resolved()):
-        files = config.files(i)
-        digests = {key: {name: _digest(file, name) for name, file in named.items()} for key, named in files.items()}
-        settings = study.model_dump(mode="json", exclude_unset=True)
-        records = make_key(study.name, {k: v for k, v in settings.items() if k not in ("analysis", "seed")}, digests)
-        summaries = make_key(study.name, records, study.summary_settings())
-        chain = make_key(study.name, summaries, study.analysis.model_dump(), study.seed)
-        paths = {key: {name: str(file) for name, file in named.items()} for key, named in files.items()}
-        studies.append(StudyRun(settings, paths, records, summaries, chain))
-    settings = config.archive.model_dump(mode="json", exclude={"studies"})
-    return Run(make_key("run", settings, [study.chain for study in studies]), settings, studies)
+def prepare(path: Path, results: Path, keep_going: bool) -> Run:
+    config, studies, unopened = load(path), [], {}
+    archive = config.archive
+    for i, study in enumerate(archive.resolved()):
+        try:
+            studies.append(study_run(config, i, study))
+        except InputError as error:
+            if not keep_going:
+                raise
+            unopened[study.name] = str(error)
+    settings = resolved_settings(archive)
+    logo, previous = config.path_of("logo"), config.path_of("previous")
+    if previous == results.resolve():
+        raise input_error(path, None, "report.previous is the folder of this run's results. Name a copy of them.")
+    shown = [logo and (picture_kind(logo), file_digest(logo)), previous and file_digest(previous / "provenance.json")]
+    keys = [(study.summaries, study.chains) for study in studies]
+    tables = make_key("tables", keys, settings["regions"], settings["trends"])
+    return Run(
+        config_file=str(path.resolve()),
+        config=settings,
+        region_columns=archive.region_columns,
+        studies=studies,
+        unopened=unopened,
+        logo=str(logo) if logo else None,
+        previous=str(previous) if previous else None,
+        tables=tables,
+        report=make_key("report", tables, settings, shown),
+        software=make_key("software"),
+        keep_going=keep_going,
+    )
 
 
-def _digest(path: Path, name: str) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise unreadable(name, error) from None
+def resolved_settings(archive: Archive) -> dict[str, Any]:
+    """With every default written out."""
+    studies = [study.model_dump(mode="json") for study in archive.resolved()]
+    return {**archive.model_dump(mode="json", exclude={"studies"}), "studies": studies}
+
+
+def study_run(config: Config, index: int, study: Study) -> StudyRun:
+    files = config.files(index)
+    named = {name: file for own in files.values() for name, file in own.items()}
+    digests = {name: file_digest(file, name) for name, file in named.items()}
+    settings = study.model_dump(mode="json", exclude_unset=True)
+    reading = {key: value for key, value in settings.items() if key not in ("analysis", "seed")}
+    records = make_key(study.name, reading, {key: list(own) for key, own in files.items()}, digests)
+    return StudyRun(
+        settings=settings,
+        files={key: {name: str(file) for name, file in own.items()} for key, own in files.items()},
+        digests=digests,
+        size=sum(file.stat().st_size * (PACKING if file.suffix.lower() in PACKED else 1) for file in named.values()),
+        records=records,
+        summaries=make_key(study.name, records, study.summary_settings(), config.archive.region_columns),
+        chains=make_key(study.name, records, study.analysis.model_dump(), study.seed),
+    )

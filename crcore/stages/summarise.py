@@ -1,15 +1,24 @@
-"""One study's summary statistics."""
+"""Summary statistics, for a batch of studies."""
 
-from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from crcore.config.model import Study
-from crcore.stages import work
-from crcore.stages.storing import store
+from crcore.stages.run import Run
+from crcore.stages.storing import file, store
 from crcore.summaries.queries import RECORDS, summarise
 
+DUCKDB_SHARE = 0.6
+"""Of the job's memory. Python and the tables that come back need the rest."""
 
-def run(run_file: str, key: str, threads: str) -> None:
-    task = work.Run.load(run_file).study(key)
-    study = Study.model_validate(task.settings)
-    records = {name: Path(work.file("records", task.records, name)) for name in RECORDS}
-    store("summaries", key, summarise(records, **study.summary_settings(), threads=int(threads)))
+
+def run(whole: Run, job: int, megabytes: int) -> None:
+    failures = whole.failures()
+    for task in (whole.studies[i] for i in whole.jobs("summarise")[job].items):
+        if task.name in failures:
+            continue
+        with whole.noting_failure(task), TemporaryDirectory(dir=whole.folder) as spill:
+            limits = {"memory_limit": f"{int(DUCKDB_SHARE * megabytes)}MB", "temp_directory": spill}
+            records = {name: file("records", task.records, name) for name in RECORDS}
+            settings = Study.model_validate(task.settings).summary_settings()
+            made = summarise(records, **settings, region_columns=whole.region_columns, limits=limits)
+            store("summaries", task.summaries, made)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from crcore.errors import InputError, suggestion
 
 RECORDS = ("captures", "trapping", "effort", "covariates")
+NAMING = ("site", "species", "scientificname")
 NUMBERING = ("period_number", "occasion_number")
 OWN_COLUMNS = {
     "captures": ("population", *NUMBERING, "animal_number", "frequency", "lost", "moment", "position_x", "position_y"),
@@ -25,14 +26,15 @@ def summarise(
     design: str = "recapture",
     open_columns: Sequence[str] = (),
     if_present: Sequence[str] = (),
-    threads: int = 1,
+    region_columns: Sequence[str] = (),
+    limits: Mapping[str, str] = {},
 ) -> dict[str, pa.Table]:
     """The statistics of one study, from its Parquet files or from the same tables in memory.
 
     `columns` are those of the users' own that the closed models need. One that the effort has describes occasions.
-    The models across periods need `open_columns`, and use those `if_present`.
+    The models across periods need `open_columns`, and use those `if_present`. `limits` are DuckDB's settings.
     """
-    with duckdb.connect(config={"threads": threads}) as database:
+    with duckdb.connect(config={"threads": 1, **limits}) as database:
         captures, trapping, effort, covariates = (
             database.read_parquet(str(source)) if isinstance(source, Path) else database.from_arrow(source)
             for source in map(records.__getitem__, RECORDS)
@@ -50,7 +52,14 @@ def summarise(
         details = pa.table(database.sql(_sql("details"), params={"continuous": design == "continuous"}))
         for name, wanted in (("trait_names", of_animals), ("condition_names", of_occasions)):
             details = details.append_column(name, pa.array([wanted] * len(details), pa.list_(pa.string())))
+        naming = [
+            column
+            for column in dict.fromkeys([*NAMING, *region_columns])
+            if column in _users_columns("captures", captures)
+        ]
+        _view(captures, "captures", "traits", naming, "place_")
         return {
+            "places": pa.table(database.sql(_sql("places"), params={"names": naming})),
             "statistics": pa.table(
                 statistics.columns + details.columns, statistics.column_names + details.column_names
             ),

@@ -1,17 +1,19 @@
-def aggregate_inputs(wildcards):
-    checkpoints.plan.get()
-    return RUN.parts()
+def chains(wildcards):
+    planned = checkpoints.plan.get(run=wildcards.run).output
+    return [*planned, *JOBS.every("chain", wildcards.run)]
 
 
 rule aggregate:
+    """The result tables, with trends and regions."""
     input:
-        aggregate_inputs,
+        chains,
     output:
-        expand("tables/{name}.{kind}", name=work.TABLES, kind=["parquet", "csv"]),
-        "results.duckdb",
-        "provenance.json",
-        touch(RUN.receipt),
+        touch(done("aggregate")),
     log:
-        "logs/aggregate.log",
+        log_of("aggregate"),
+    threads: 1
+    resources:
+        mem_mb=JOBS.memory("aggregate"),
+        runtime=JOBS.minutes("aggregate"),
     shell:
-        "{STAGE:q} aggregate {RUN.file} 2> {log}"
+        "{STAGE:q} aggregate {wildcards.run} 2> {log}"

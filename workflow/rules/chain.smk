@@ -1,15 +1,14 @@
-def chain_inputs(wildcards):
-    checkpoints.plan.get()
-    return RUN.chain_inputs(wildcards.key)
-
-
 rule chain:
-    """A study's populations across all their years, and their annual series."""
+    """Each population across all its years, for a batch of studies."""
     input:
-        chain_inputs,
+        JOBS.awaited("chain"),
     output:
-        work.files("chains", "{key}"),
+        touch(done("chain")),
     log:
-        "logs/chain/{key}.log",
+        log_of("chain"),
+    threads: 1
+    resources:
+        mem_mb=JOBS.memory("chain"),
+        runtime=JOBS.minutes("chain"),
     shell:
-        "{STAGE:q} chain {RUN.file} {wildcards.key} 2> {log}"
+        "{STAGE:q} chain {wildcards.run} {wildcards.job} 2> {log}"

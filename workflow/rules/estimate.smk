@@ -1,21 +1,28 @@
 checkpoint plan:
-    """Packs the study-years into batches. A batch is named by its content, so an unchanged one is not redone."""
+    """Finds the study-years that changed, and packs them into jobs."""
+    localrule: True
     input:
-        [work.file("summaries", study.summaries, "statistics") for study in RUN.studies],
+        lambda wildcards: JOBS.every("summarise", wildcards.run),
     output:
-        RUN.plan,
+        touch(done("plan", job=0)),
     log:
-        "logs/plan.log",
+        log_of("plan", job=0),
+    retries: 0
     shell:
-        "{STAGE:q} plan {RUN.file} 2> {log}"
+        "{STAGE:q} plan {wildcards.run} 2> {log}"
 
 
 rule estimate:
+    """Tests, selection and closed estimates, for a batch of study-years."""
     input:
-        ancient(work.files("batches", "{key}")),
+        done("plan", job=0),
     output:
-        work.files("closed", "{key}"),
+        touch(done("estimate")),
     log:
-        "logs/estimate/{key}.log",
+        log_of("estimate"),
+    threads: 1
+    resources:
+        mem_mb=JOBS.memory("estimate"),
+        runtime=JOBS.minutes("estimate"),
     shell:
-        "{STAGE:q} estimate {wildcards.key} 2> {log}"
+        "{STAGE:q} estimate {wildcards.run} {wildcards.job} 2> {log}"

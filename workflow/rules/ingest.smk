@@ -1,8 +1,12 @@
 rule ingest:
-    """Raw files to Parquet. They are not listed as inputs, as the key already holds their digests."""
+    """Raw files to Parquet. They are not listed as inputs, as the keys already hold their digests."""
     output:
-        work.files("records", "{key}"),
+        touch(done("ingest")),
     log:
-        "logs/ingest/{key}.log",
+        log_of("ingest"),
+    threads: lambda wildcards: reading_threads(JOBS.job("ingest", wildcards))
+    resources:
+        mem_mb=JOBS.memory("ingest"),
+        runtime=JOBS.minutes("ingest"),
     shell:
-        "{STAGE:q} ingest {RUN.file} {wildcards.key} 2> {log}"
+        "{STAGE:q} ingest {wildcards.run} {wildcards.job} 2> {log}"

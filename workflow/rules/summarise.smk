@@ -1,9 +1,15 @@
 rule summarise:
+    """DuckDB keeps to the job's memory on a laptop too, so there too it may need another try."""
     input:
-        lambda wildcards: work.files("records", RUN.study(wildcards.key).records),
+        JOBS.awaited("summarise"),
     output:
-        work.files("summaries", "{key}"),
+        touch(done("summarise")),
     log:
-        "logs/summarise/{key}.log",
+        log_of("summarise"),
+    threads: 1
+    retries: 2
+    resources:
+        mem_mb=JOBS.memory("summarise"),
+        runtime=JOBS.minutes("summarise"),
     shell:
-        "{STAGE:q} summarise {RUN.file} {wildcards.key} {threads} 2> {log}"
+        "{STAGE:q} summarise {wildcards.run} {wildcards.job} {resources.mem_mb} 2> {log}"

@@ -8,6 +8,7 @@ from math import inf
 
 import numpy as np
 
+from crcore.models.chain import YEARS_ALIKE
 from crcore.models.closed.assumptions import Outcome
 from crcore.models.estimate import Estimate
 from crcore.models.likelihood.population import Population
@@ -133,9 +134,7 @@ class Report:
         found = self._estimates(readings, weights, [], with_errors)
         if with_errors and not any(by_year(model, self.population) for model in weights):
             for label in found.keys() & set(SERIES if self.search.method == "popan" else SERIES[:1]):
-                found[label] = [
-                    one.with_doubt("assumes the years alike: no freer model was fitted") for one in found[label]
-                ]
+                found[label] = [one.with_doubt(YEARS_ALIKE) for one in found[label]]
         if Label("abundance") in found:
             found[Label("growth")] = list(growth(found[Label("abundance")], readings[Label("abundance")]))
         return found

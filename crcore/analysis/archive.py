@@ -1,0 +1,111 @@
+"""What needs all the studies at once: the list of populations, their trends and alerts, and the regions."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import exp
+
+import numpy as np
+import pyarrow as pa
+
+from crcore import tables
+from crcore.analysis.rows import to_row
+from crcore.analysis.trends import FEWEST_ANIMALS, alert_rows, trend_rows
+from crcore.analysis.yearly import IN_LOGS, from_row
+from crcore.config.reporting import WHOLE_ARCHIVE, Trends
+from crcore.models import intervals
+from crcore.models.estimate import Estimate
+from crcore.series.regional import combine, relative
+from crcore.series.yearly import Yearly
+from crcore.tables import Row
+
+Regions = Mapping[str, Mapping[str, Sequence[str]]]
+Series = dict[str, Yearly]
+COMBINED = ("abundance", "survival_30d", "survival_annual", "recruitment_per_capita")
+ONE_POPULATION = "rests on one population"
+UNLINKED = "no population was trapped both in this year and in those of the rest of the series"
+
+
+def finish_archive(parts: Iterable[Mapping[str, pa.Table]], regions: Regions, settings: Trends) -> dict[str, pa.Table]:
+    """All the result tables, from the studies' parts."""
+    listed = list(parts)
+    results = tables.assemble(listed)
+    series: dict[tuple[str, str], Series] = defaultdict(dict)
+    for row in (row for part in listed if "yearly" in part for row in part["yearly"].to_pylist()):
+        series[row["study"], row["population"]][row["quantity"]] = from_row(row)
+    rows: dict[str, list[Row]] = defaultdict(list)
+    members: dict[str, dict[str, list[Series]]] = {name: defaultdict(list) for name in (WHOLE_ARCHIVE, *regions)}
+    for row in (row for part in listed if "places" in part for row in part["places"].to_pylist()):
+        own = series[row["study"], row["population"]]
+        traits = {"study": row["study"], "population": row["population"], **dict(row["traits"] or ())}
+        within = [name for name, rule in regions.items() if all(traits.get(key) in rule[key] for key in rule)]
+        labels = {
+            "study": row["study"],
+            "population": row["population"],
+            "species": traits.get("species") or row["study"],
+        }
+        rows["populations"].append({**row, **labels, "site": traits.get("site"), "regions": "; ".join(within) or None})
+        _add_trends(rows, labels, own, row["last_year"], settings)
+        if "abundance" in own:
+            for name in dict.fromkeys([WHOLE_ARCHIVE, *within]):
+                members[name][labels["species"]].append(own)
+    for region, by_species in members.items():
+        for species in sorted(by_species):
+            if sum(own["abundance"].animals.sum() for own in by_species[species]) >= FEWEST_ANIMALS:
+                _add_region(rows, {"region": region, "species": species}, by_species[species], settings)
+    return results | {name: tables.from_rows(tables.SCHEMAS[name], rows[name]) for name in tables.OF_THE_ARCHIVE}
+
+
+def _add_trends(
+    rows: dict[str, list[Row]], labels: Row, series: Series, last_year: int | None, settings: Trends
+) -> None:
+    rows["trends"] += [labels | row for row in trend_rows(series, last_year, settings)]
+    rows["alerts"] += [labels | row for row in alert_rows(series.get("abundance"), last_year, settings)]
+
+
+def _add_region(rows: dict[str, list[Row]], labels: Row, members: Sequence[Series], settings: Trends) -> None:
+    """Recruits are combined for each animal, as their numbers follow the size of a site."""
+    combined: Series = {}
+    for quantity in COMBINED:
+        own = [member[quantity] for member in members if quantity in member]
+        if not own:
+            continue
+        found = combine(own)
+        series = found.series
+        if quantity == "abundance":
+            series = relative(series)
+            series = replace(series, values=series.values + np.log(100))
+        combined[quantity] = replace(
+            series, cautions=series.cautions + (ONE_POPULATION,) * bool(found.populations.max() == 1)
+        )
+        estimates = dict(
+            zip(
+                series.years.tolist(),
+                zip(_estimates(series, quantity), found.populations.tolist(), strict=True),
+                strict=True,
+            )
+        )
+        estimates |= {year: (Estimate.not_estimable(UNLINKED), count) for year, count in found.unlinked.items()}
+        for year, (estimate, count) in sorted(estimates.items()):
+            name = "abundance_index" if quantity == "abundance" else quantity
+            estimate = estimate.with_doubt(*series.cautions, *[ONE_POPULATION] * (count == 1))
+            rows["regions"].append({**labels, "year": year, "quantity": name, "populations": count, **to_row(estimate)})
+    before = len(rows["trends"])
+    _add_trends(rows, labels, combined, int(combined["abundance"].years[-1]), settings)
+    rows["trends"][before:] = [row for row in rows["trends"][before:] if row["quantity"] != "recruitment"]
+
+
+def _estimates(series: Yearly, quantity: str) -> Iterator[Estimate]:
+    for value, variance in zip(series.values.tolist(), series.covariance.diagonal().tolist(), strict=True):
+        se = max(variance, 0) ** 0.5
+        if quantity == "abundance" and len(series.years) < 2:
+            yield Estimate.not_estimable("an index needs two years to compare")
+        elif quantity not in IN_LOGS:
+            yield intervals.recruitment(value, {("region", 0): se})
+        elif se > 5:
+            yield Estimate.not_estimable("the data put no useful limits on it")
+        elif quantity == "abundance":
+            size, factor = exp(value), exp(intervals.Z * se)
+            yield Estimate(size, size * se, size / factor, size * factor, size, intervals.precision(size, size * se))
+        else:
+            yield intervals.survival(exp(value), {("region", 0): exp(value) * se})

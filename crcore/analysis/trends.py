@@ -1,0 +1,119 @@
+"""The rows of `trends` and `alerts`, for a population or for a species in a region."""
+
+from collections.abc import Iterator, Mapping
+from math import exp, expm1, log1p
+
+import numpy as np
+
+from crcore.config.reporting import Alert, Trends
+from crcore.series.trend import FEWEST_YEARS, Slope, classify, slope
+from crcore.series.yearly import Yearly
+from crcore.tables import Row
+
+FEWEST_ANIMALS = 20
+SHORT = 6
+WIDEST = 5.0
+"""In logs a year. A series that leaves more than this open says nothing."""
+SURVIVAL_BAND = 0.2
+"""Survival moves less than numbers do, so it is stable within this share of their band."""
+
+
+def trend_rows(series: Mapping[str, Yearly], last_year: int | None, settings: Trends) -> Iterator[Row]:
+    """`series` is by the quantities of `timeseries`. `last_year` is the last that was trapped."""
+    for quantity, own in (
+        ("abundance", series.get("abundance")),
+        ("survival", _survival(series)),
+        ("recruitment", series.get("recruitment")),
+    ):
+        band = settings.stable_within * (SURVIVAL_BAND if quantity == "survival" else 1)
+        for span, years in (("all", None), ("recent", settings.recent_years)):
+            part = own and last_year and _since(own, last_year, years)
+            yield {"quantity": quantity, "span": span, **_trend(part or None, quantity, band, dated=bool(last_year))}
+
+
+def alert_rows(abundance: Yearly | None, last_year: int | None, settings: Trends) -> Iterator[Row]:
+    """The change is that of the fitted line over the years that were trapped, and is never carried beyond them."""
+    for alert in settings.alerts if abundance and last_year else ():
+        assert abundance and last_year
+        part = _since(abundance, last_year, alert.years + 1)
+        if not _lack(part, dated=True) and (found := _alert(part, alert)):
+            yield found
+
+
+def _since(series: Yearly, last_year: int, years: int | None) -> Yearly:
+    return series.only(series.years > last_year - years) if years else series
+
+
+def _survival(series: Mapping[str, Yearly]) -> Yearly | None:
+    """Over whole years where half the years have that; or else at the 30-day rate, carried on for a year."""
+    annual, monthly = series.get("survival_annual"), series.get("survival_30d")
+    if annual and monthly and 2 * len(annual.years) >= len(monthly.years):
+        return annual
+    return monthly and monthly.scaled(365.25 / 30)
+
+
+def _lack(series: Yearly | None, dated: bool) -> str | None:
+    if not dated:
+        return "the periods have no years; give `period_dates` or `first_year`"
+    if series is None or len(series.years) < FEWEST_YEARS:
+        return f"a trend needs estimates for {FEWEST_YEARS} years or more"
+    return (
+        f"fewer than {FEWEST_ANIMALS} animals were caught in these years"
+        if series.animals.sum() < FEWEST_ANIMALS
+        else None
+    )
+
+
+def _trend(series: Yearly | None, quantity: str, band: float, dated: bool) -> Row:
+    row: Row = {"years": 0, "trend": None, "status": "not_estimable"}
+    if series and len(series.years):
+        row |= {"first_year": int(series.years[0]), "last_year": int(series.years[-1]), "years": len(series.years)}
+    if lack := _lack(series, dated):
+        return row | {"reason": lack}
+    assert series
+    span = row["last_year"] - row["first_year"]
+    if quantity == "recruitment":  # it can be 0, so its line is straight in numbers, and its rate is against their mean
+        mean = float(series.values.mean())
+        if mean < 4 * np.sqrt(max(series.covariance.mean(), 0)) or mean <= 0:
+            return row | {"reason": "the mean number of recruits is itself too uncertain"}
+        found = slope(series.scaled(1 / mean))
+        rates = [found.value, *found.limits()]
+        row |= {"se": found.se}
+    else:
+        found = slope(series)
+        logs = [found.value, *found.limits()]
+        if max(map(abs, logs)) > WIDEST:
+            return row | {"reason": "the data put no useful limits on it"}
+        rates = [expm1(log) for log in logs]
+        row |= {"se": found.se * exp(found.value)}
+        row |= dict(
+            zip(("change", "change_lower", "change_upper"), (expm1(min(log * span, 99)) for log in logs), strict=True)
+        )
+        row |= {
+            f"{end}_value": exp(found.level + found.value * (row[f"{end}_year"] - series.years.mean()))
+            for end in ("first", "last")
+        }
+    cautions = [*series.cautions, *[f"rests on only {row['years']} years"] * (row["years"] < SHORT)]
+    cautions += ["most of the years between the first and the last have no estimate"] * (2 * row["years"] < span + 1)
+    if quantity == "abundance" and (empty := int((series.animals == 0).sum())):
+        cautions.append(f"nothing was caught in {empty} of these years, so the size of the change is rough")
+    row |= dict(zip(("estimate", "lower", "upper"), rates, strict=True))
+    row |= {"process_sd": found.process_sd, "trend": classify(row["lower"], row["upper"], band)}
+    return row | {"status": "caution" if cautions else "ok", "reason": "; ".join(cautions) or None}
+
+
+def _alert(series: Yearly, alert: Alert) -> Row | None:
+    found: Slope = slope(series)
+    span, sign = int(series.years[-1] - series.years[0]), -1 if alert.fall else 1
+    threshold, limits = log1p(sign * (alert.fall or alert.rise or 0)) / span, found.limits()
+    if sign * found.value < sign * threshold or max(map(abs, limits)) > WIDEST:
+        return None
+    nearest = min(sign * limit for limit in limits)
+    changes = (expm1(min(log * span, 99)) for log in (found.value, *limits))
+    return {
+        **{"rule": alert.words, "first_year": int(series.years[0]), "last_year": int(series.years[-1])},
+        **dict(zip(("estimate", "lower", "upper"), changes, strict=True)),
+        "probability": found.below(threshold) if alert.fall else 1 - found.below(threshold),
+        "level": "confirmed" if nearest > sign * threshold else "likely" if nearest > 0 else "possible",
+        **{"status": "caution" if series.cautions else "ok", "reason": "; ".join(series.cautions) or None},
+    }

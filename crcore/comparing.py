@@ -1,0 +1,186 @@
+"""What changed between two sets of results."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import inf, isclose
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from pydantic import ValidationError
+
+from crcore import tables
+from crcore.config.model import Archive
+from crcore.errors import input_error
+from crcore.tables import Row
+
+COMPARED = ("timeseries", "trends", "periods")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A table that an earlier release did not write is empty."""
+
+    tables: Mapping[str, pa.Table]
+    provenance: Mapping[str, Any]
+
+    @classmethod
+    def load(cls, folder: Path) -> "Stored":
+        try:
+            provenance = json.loads((folder / "provenance.json").read_bytes())
+            if {"versions", "config", "inputs"} <= set(provenance) and (folder / "tables/timeseries.parquet").is_file():
+                return cls(tables.read_results(folder, COMPARED), provenance)
+        except (OSError, ValueError, TypeError):
+            pass
+        raise input_error(folder, None, "holds no readable results of `crcore run`.")
+
+
+@dataclass(frozen=True)
+class Changes:
+    data: list[str]
+    settings: list[str]
+    versions: list[str]
+    new_years: list[Row]
+    """For each population: its `years` that are new, and whether it `is_new` itself."""
+    lost_years: list[Row]
+    revised: list[Row]
+    """Rows of `timeseries`, each with the `old` one. The largest `shift`, in standard errors, comes first."""
+    trends: list[Row]
+
+    @property
+    def causes(self) -> list[str]:
+        """In sentences."""
+        parts = (("The data", self.data), ("The settings", self.settings), ("The software", self.versions))
+        return [
+            f"{name} changed: {'; '.join(own[:8])}{f'; and {len(own) - 8} more' * (len(own) > 8)}."
+            if own
+            else f"{name} did not change."
+            for name, own in parts
+        ]
+
+    @property
+    def summary(self) -> list[str]:
+        """In sentences."""
+        lines = []
+        for rows, whole, some in (
+            (self.new_years, "New", "New years"),
+            (self.lost_years, "Gone", "Years that are gone"),
+        ):
+            if named := [f"{row['population']} ({row['study']})" for row in rows if row["is_new"]]:
+                lines.append(f"{whole}: {', '.join(named[:8])}{f', and {len(named) - 8} more' * (len(named) > 8)}.")
+            if others := [row for row in rows if not row["is_new"]]:
+                years = sorted({year for row in others for year in row["years"]})
+                lines.append(f"{some}: {', '.join(map(str, years))}, in {len(others):,} of the populations.")
+        moved = f"; {len(self.notable):,} moved by over a standard error, or were withdrawn" * bool(self.revised)
+        return [
+            *lines,
+            f"Annual estimates revised: {len(self.revised):,}{moved}.",
+            f"Trends that changed class: {len(self.trends):,}.",
+        ]
+
+    @property
+    def notable(self) -> list[Row]:
+        return [row for row in self.revised if row["shift"] > 1]
+
+
+def compare(old: Stored, new: Stored) -> Changes:
+    before, after = (_years(stored.tables["periods"]) for stored in (old, new))
+    files = [
+        {(row["study"], row["file"]): row["sha256"] for row in stored.provenance["inputs"]} for stored in (old, new)
+    ]
+    data = [
+        f"{key[1]} ({key[0]}) {'is new' if key not in files[0] else 'is gone' if key not in files[1] else 'differs'}"
+        for key in files[0] | files[1]
+        if files[0].get(key) != files[1].get(key)
+    ]
+    versions = [stored.provenance["versions"] for stored in (old, new)]
+    software = [
+        f"{name} {was} to {versions[1][name]}" for name, was in versions[0].items() if versions[1].get(name, was) != was
+    ]
+    if not software and old.provenance.get("code") != new.provenance.get("code"):
+        software = ["crcore's code, within one version"]
+    differing = changed_settings(old.provenance["config"], new.provenance["config"])
+    trends = [
+        {**row, "old": was}
+        for was, row in _paired(old, new, "trends", ("study", "population", "region", "species", "quantity", "span"))
+        if was["trend"] != row["trend"]
+    ]
+    return Changes(
+        data, differing, software, _gained(before, after), _gained(after, before), _revised(old, new), trends
+    )
+
+
+def changed_settings(*configs: Mapping[str, Any]) -> list[str]:
+    """From the first config to the second."""
+    settings = [dict(_flat(_settings(config))) for config in configs]
+    studies = [{study["name"] for study in config["studies"]} for config in configs]
+    differing = [
+        f"study {name} is {'new' if name in studies[1] else 'gone'}" for name in sorted(studies[0] ^ studies[1])
+    ]
+    differing += [
+        f"{'.'.join(key)} from {settings[0].get(key, 'nothing')} to {settings[1].get(key, 'nothing')}"
+        for key in settings[0] | settings[1]
+        if settings[0].get(key) != settings[1].get(key)
+        and not (key[0] == "studies" and key[1] in studies[0] ^ studies[1])
+    ]
+    return differing
+
+
+def _years(periods: pa.Table) -> dict[tuple[str, str], set[int]]:
+    found: dict[tuple[str, str], set[int]] = defaultdict(set)
+    for row in periods.select(["study", "population", "year"]).to_pylist():
+        found[row["study"], row["population"]] |= {row["year"]} - {None}
+    return dict(found)
+
+
+def _gained(before: Mapping[tuple[str, str], set[int]], after: Mapping[tuple[str, str], set[int]]) -> list[Row]:
+    return [
+        {
+            "study": key[0],
+            "population": key[1],
+            "years": sorted(years - before.get(key, set())),
+            "is_new": key not in before,
+        }
+        for key, years in after.items()
+        if key not in before or years - before[key]
+    ]
+
+
+def _paired(old: Stored, new: Stored, table: str, keys: tuple[str, ...]) -> Iterator[tuple[Row, Row]]:
+    earlier = {tuple(row[key] for key in keys): row for row in old.tables[table].to_pylist()}
+    for row in new.tables[table].to_pylist():
+        if was := earlier.get(tuple(row[key] for key in keys)):
+            yield was, row
+
+
+def _revised(old: Stored, new: Stored) -> list[Row]:
+    """A number that appears, or has no standard error, has no shift. One that is withdrawn has an infinite one."""
+    found = []
+    for was, row in _paired(old, new, "timeseries", ("study", "population", "year", "quantity")):
+        before, after = was["estimate"], row["estimate"]
+        if before is None or after is None:
+            if before is not after:
+                found.append({**row, "old": was, "shift": 0.0 if before is None else inf})
+        elif not isclose(before, after, rel_tol=1e-4, abs_tol=1e-9):
+            found.append({**row, "old": was, "shift": abs(after - before) / (was["se"] or row["se"] or inf)})
+    return sorted(found, key=lambda row: -row["shift"])
+
+
+def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """With today's defaults for the keys that an earlier release lacked, and without those that change no number."""
+    try:
+        found = Archive.model_validate(config).model_dump(mode="json")
+    except ValidationError:
+        found = dict(config)
+    studies = {study["name"]: study for study in found["studies"]}
+    return {"studies": studies, **{key: found.get(key) for key in ("regions", "trends")}}
+
+
+def _flat(value: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flat(item, (*key, name))
+    else:
+        yield key, json.dumps(value, ensure_ascii=False)

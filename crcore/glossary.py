@@ -1,0 +1,121 @@
+"""What each result table and column means, for the workbook and the data package."""
+
+TABLES = {
+    "trends": "The yearly rate of change of each population, and of each species in each region",
+    "alerts": "The trends that pass a threshold of the config",
+    "timeseries": "The annual series of each population",
+    "regions": "The annual series of each species in each region",
+    "populations": "The populations, and how much is known of each",
+    "periods": "The periods that were trapped, with their catch",
+    "estimates": "The estimates for each period, by every method",
+    "models": "The models that were compared",
+    "tests": "The tests of assumptions",
+    "inputs": "The files that were read",
+    "record_issues": "The records that were excluded, repaired or doubted",
+}
+_SHARED = {
+    "study": "The study's name in the config",
+    "population": "The animals that are analysed together",
+    "region": "The region's name in the config. Empty in a row about one population",
+    "species": "The species in the records, or else the study's name",
+    "period": "The label of a bout of trapping. Empty in a row about all of them",
+    "year": "The year in which the period starts",
+    "first_year": "The first year with data",
+    "last_year": "The last year with data",
+    "quantity": "What is estimated. Survival is apparent survival: an animal that leaves for good counts as dead",
+    "method": "The method of estimation",
+    "model": "The model, or the average of several",
+    "estimate": "The best estimate. Empty if there is none",
+    "se": "Its standard error",
+    "lower": "The lower limit of its 95% interval",
+    "upper": "The upper limit of its 95% interval",
+    "uncapped": "The estimate before it was held within its possible range",
+    "status": "ok; caution, a number with a reason to doubt it; or not_estimable, no number",
+    "reason": "Why there is a caution, or no number",
+    "file": "The raw file, with any sheet or zip member",
+    "captures": "The captures that were used",
+}
+_OWN = {
+    "trends": {
+        "span": "all the years, or the recent ones",
+        "years": "How many years have an estimate",
+        "trend": "increasing or declining if the interval excludes 0; stable if it lies within the band; else "
+        "uncertain",
+        "estimate": "The change in a year: -0.05 is a fall of 5%",
+        "change": "The change of the fitted line from the first year to the last",
+        "change_lower": "The lower limit of that change",
+        "change_upper": "The upper limit of that change",
+        "first_value": "The fitted line in the first year",
+        "last_value": "The fitted line in the last year",
+        "process_sd": "The real scatter about the line, net of sampling error, as a share of the value",
+    },
+    "alerts": {
+        "rule": "The threshold",
+        "estimate": "The change in abundance over these years: -0.4 is a fall of 40%",
+        "probability": "The probability that the true change passes the threshold",
+        "level": "confirmed if the whole interval passes the threshold; likely if it excludes no change; else possible",
+    },
+    "regions": {
+        "quantity": "abundance_index is 100 in the average year. The rates are means over the region's populations",
+        "populations": "How many populations stand behind this value",
+    },
+    "populations": {
+        "species_name": "Its scientific name, where the records have one",
+        "site": "The site, if the population has one",
+        "regions": "The regions of the config that it is in",
+        "periods": "How many periods were trapped",
+        "animals": "How many different animals were caught",
+    },
+    "periods": {
+        "start": "The first date trapped",
+        "end": "The last date trapped",
+        "occasions": "How many trap checks there were",
+        "animals": "The animals caught in the period",
+        "number": "The period's place in order, from 1",
+        "untagged": "Captures left out because the animal was released with no tag",
+        "marked": "The animals caught that were marked in an earlier period",
+        "released": "The animals released",
+        "recaught": "Those of them that were caught in a later period",
+        "missed": "The animals caught before and after the period, but not in it",
+    },
+    "estimates": {
+        "group": "The kind of animal, term or column that the estimate is about. Empty for the whole population",
+        "end_period": "The period at which the interval ends",
+        "days": "The length of the interval",
+    },
+    "models": {
+        "parameters": "How many parameters the data determine",
+        "loglik": "The log-likelihood at its maximum",
+        "aicc": "Akaike's criterion, corrected for small samples. Lower is better",
+        "qaicc": "The same, allowing for c_hat",
+        "c_hat": "The overdispersion, by which the variances were multiplied",
+        "weight": "The model's share in the average",
+        "score": "Program CAPTURE's selection criterion, from 0 to 1",
+        "selected": "Whether it is the best of its method",
+    },
+    "tests": {
+        "test": "The test's name",
+        "statistic": "Chi-square, or a normal deviate where there is no df",
+        "df": "Its degrees of freedom",
+        "p_value": "The chance of a statistic as extreme, were the assumption true",
+        "against": "The larger model of a likelihood-ratio test",
+    },
+    "inputs": {
+        "role": "What the file holds",
+        "sha256": "The digest of its bytes",
+        "rows": "Its records: used plus excluded",
+        "used": "The records that were used",
+        "excluded": "The records that were not, each of which is in record_issues",
+    },
+    "record_issues": {
+        "line": "Where the record starts. Empty for an issue of the whole file",
+        "animal": "The tag",
+        "code": "The kind of issue",
+        "action": "excluded, repaired or kept",
+        "message": "What was found",
+    },
+}
+
+
+def meaning(table: str, column: str) -> str:
+    return _OWN.get(table, {}).get(column) or _SHARED[column]

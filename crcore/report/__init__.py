@@ -1,0 +1,1 @@
+"""The report: its pages, charts and workbook."""

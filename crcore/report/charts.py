@@ -1,0 +1,200 @@
+"""Charts as plain SVG, which needs no script, prints sharply, and is quick enough to draw by the thousand.
+
+Colours are from Okabe and Ito's palette, and none carries a meaning that a shape does not.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+from math import ceil, floor, log10, sqrt
+from statistics import median
+
+from crcore.report import words
+from crcore.tables import Row
+
+BLUE, ORANGE, INK, GREY, GRID = "#0072B2", "#D55E00", "#1c2733", "#56616e", "#e1e5ea"
+WIDTH, HEIGHT = 500, 310
+LEFT, RIGHT, TOP, BOTTOM = 48, 486, 54, 254
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Frame:
+    first: float
+    last: float
+    top: float
+
+    def x(self, year: float) -> float:
+        return round(LEFT + (RIGHT - LEFT) * (year - self.first) / (self.last - self.first), 1)
+
+    def y(self, value: float) -> float:
+        return round(BOTTOM - (BOTTOM - TOP) * min(value / self.top, 1), 1)
+
+    def axes(self) -> Iterator[str]:
+        step = _step(self.top / 4)
+        for i in range(floor(self.top / step + 1e-9) + 1):
+            y = self.y(i * step)
+            yield f'<path d="M{LEFT} {y}H{RIGHT}" stroke="{GRID if i else GREY}"/>'
+            yield _text(LEFT - 6, y + 4, f"{i * step:,.6g}", anchor="end")
+        step = max(_step((self.last - self.first) / 7, (1, 2, 5, 10)), 1)
+        for i in range(ceil(self.first / step), floor(self.last / step) + 1):
+            yield f'<path d="M{self.x(i * step)} {BOTTOM}v4" stroke="{GREY}"/>'
+            yield _text(self.x(i * step), BOTTOM + 18, f"{i * step:.0f}", anchor="middle")
+
+
+def series_chart(title: str, subject: str, rows: Sequence[Row], trend: Row | None = None) -> str:
+    """A band and a line run only through years in a row. An interval that passes the top ends in an arrow."""
+    known = [row for row in rows if row["estimate"] is not None]
+    if not known:
+        return _svg(title, subject, [_text(WIDTH / 2, HEIGHT / 2, "No estimates", anchor="middle")])
+    highest, uppers = max(row["estimate"] for row in known), [row["upper"] or row["estimate"] for row in known]
+    top = (
+        1.0
+        if rows[0]["quantity"].startswith("survival")
+        else 1.05 * min(max(uppers), max(1.6 * highest, median(uppers)))
+    )
+    frame = Frame(rows[0]["year"] - 0.5, rows[-1]["year"] + 0.5, top or 1)
+    parts, radius = list(frame.axes()), 3.6 if len(rows) < 25 else 2.7
+    for run in _runs(known):
+        xs = [frame.x(row["year"]) for row in run]
+        if run[0]["upper"] is not None:
+            edges = [frame.y(row["upper"]) for row in run] + [frame.y(row["lower"]) for row in reversed(run)]
+            ends = xs + xs[::-1] if run[1:] else [xs[0] - 4, xs[0] + 4, xs[0] + 4, xs[0] - 4]
+            band = _path(ends, edges if run[1:] else [edges[0], edges[0], edges[1], edges[1]])
+            parts.append(f'<path class="band" d="{band}Z" fill="{BLUE}" fill-opacity=".17"/>')
+        line = _path(xs, [frame.y(row["estimate"]) for row in run])
+        parts.append(f'<path class="line" d="{line}" fill="none" stroke="{BLUE}" stroke-width="1.8"/>')
+    if fitted := bool(trend and trend["first_value"]):
+        assert trend
+        years = range(trend["first_year"], trend["last_year"] + 1)
+        values = [trend["first_value"] * (1 + trend["estimate"]) ** i for i in range(len(years))]
+        line = _path([frame.x(year) for year in years], [frame.y(value) for value in values])
+        parts.append(f'<path d="{line}" fill="none" stroke="{ORANGE}" stroke-width="2" stroke-dasharray="6 4"/>')
+    for row in known:
+        x, limits = frame.x(row["year"]), f" ({words.number(row['lower'])} to {words.number(row['upper'])})"
+        if (row["upper"] or 0) > frame.top:
+            parts.append(f'<path d="M{x - 3} {TOP}l3 -5l3 5Z" fill="{BLUE}"/>')
+        tip = f"{row['year']}: {words.number(row['estimate'])}{limits * (row['upper'] is not None)}"
+        parts.append(_dot(x, frame.y(row["estimate"]), radius, row["status"] == "ok", tip))
+    return _svg(title, subject, [*parts, *_legend(known, fitted)])
+
+
+def catch_chart(subject: str, rows: Sequence[Row]) -> str:
+    """Animals caught as bars, above the occasions trapped. `rows` have `year`, `animals` and `occasions`."""
+    frame = Frame(rows[0]["year"] - 0.6, rows[-1]["year"] + 0.6, 1.05 * max(row["animals"] for row in rows) or 1)
+    parts, most = list(frame.axes()), max(row["occasions"] for row in rows)
+    width = round(min(0.7 * (frame.x(frame.first + 1) - LEFT), 40), 1)
+    for row in rows:
+        x, y, height = (
+            round(frame.x(row["year"]) - width / 2, 1),
+            frame.y(row["animals"]),
+            round(14 * row["occasions"] / most, 1),
+        )
+        tip = f"<title>{row['year']}: {row['animals']:,} animals on {row['occasions']:,} occasions</title>"
+        parts.append(
+            f'<rect x="{x}" y="{y}" width="{width}" height="{round(BOTTOM - y, 1)}" fill="{BLUE}">{tip}</rect>'
+        )
+        parts.append(
+            f'<rect x="{x}" y="{round(292 - height, 1)}" width="{width}" height="{height}" fill="#98a2ad">{tip}</rect>'
+        )
+    return _svg(
+        "Catch and effort", subject, [*parts, _text(LEFT, 306, f"Grey: occasions trapped, up to {most:,} a year")]
+    )
+
+
+def trap_map(subject: str, traps: Sequence[Row], catches: Sequence[Row]) -> str:
+    """A circle's area follows the captures at that trap."""
+    xs, ys = ([place[axis] for place in (*traps, *catches)] for axis in "xy")
+    across, up = max(xs) - min(xs), max(ys) - min(ys)
+    scale = min(400 / (across or 1e-9), 205 / (up or 1e-9)) if across or up else 0
+
+    def at(place: Row) -> tuple[float, float]:
+        x, y = place["x"] - min(xs) - across / 2, place["y"] - min(ys) - up / 2
+        return round(WIDTH / 2 + scale * x, 1), round(166 - scale * y, 1)
+
+    most, largest = max(place["captures"] for place in catches), min(110 / sqrt(max(len(traps), len(catches))), 14)
+    crosses = "".join("M{} {}m-2 0h4m-2 -2v4".format(*at(trap)) for trap in traps)
+    parts = [f'<path d="{crosses}" stroke="#98a2ad"/>']
+    for place in catches:
+        (x, y), radius = at(place), round(largest * sqrt(place["captures"] / most), 1)
+        parts.append(f'<circle cx="{x}" cy="{y}" r="{radius}" fill="{BLUE}" fill-opacity=".65"/>')
+    note = f"{words.number(across)} by {words.number(up)} m. The largest circle is {words.count(most, 'capture')}"
+    return _svg("Captures at each trap", subject, [*parts, _text(WIDTH / 2, 302, note, anchor="middle")])
+
+
+def sparkline(rows: Sequence[Row]) -> str:
+    known = [row for row in rows if row["estimate"] is not None]
+    if not known:
+        return ""
+    first, width, top = rows[0]["year"], rows[-1]["year"] - rows[0]["year"], max(row["estimate"] for row in known) or 1
+    runs = [
+        _path(
+            [round(3 + 104 * (r["year"] - first) / width) if width else 55 for r in run],
+            [round(27 - 24 * r["estimate"] / top) for r in run],
+        )
+        + "h.1"
+        for run in _runs(known)
+    ]
+    return f'<svg class="spark" viewBox="0 0 110 30" aria-hidden="true"><path d="{"".join(runs)}"/></svg>'
+
+
+def _runs(rows: Sequence[Row]) -> list[list[Row]]:
+    runs: list[list[Row]] = []
+    for row in rows:
+        if not runs or runs[-1][-1]["year"] != row["year"] - 1:
+            runs.append([])
+        runs[-1].append(row)
+    return runs
+
+
+def _legend(rows: Sequence[Row], fitted: bool) -> Iterator[str]:
+    marks = {
+        "estimate": (any(row["status"] == "ok" for row in rows), _dot(5, -4, 3.6, True)),
+        "with a caution": (any(row["status"] != "ok" for row in rows), _dot(5, -4, 3.6, False)),
+        "95% interval": (
+            rows[0]["upper"] is not None,
+            f'<path d="M-2 -10h14v12h-14Z" fill="{BLUE}" fill-opacity=".17"/>',
+        ),
+        "trend": (fitted, f'<path d="M-3 -4h16" stroke="{ORANGE}" stroke-width="2" stroke-dasharray="6 4"/>'),
+    }
+    x = LEFT
+    for label, (shown, mark) in marks.items():
+        if shown:
+            yield f'<g transform="translate({x} 298)">{mark}{_text(17, 0, label)}</g>'
+            x += 36 + round(6.6 * len(label))
+
+
+def _dot(x: float, y: float, radius: float, sound: bool, tip: str = "") -> str:
+    look = (
+        f'class="{"ok" if sound else "caution"}" fill="{BLUE if sound else "#fff"}" stroke="{BLUE}" stroke-width="1.5"'
+    )
+    return f'<circle cx="{x}" cy="{y}" r="{radius}" {look}>{f"<title>{tip}</title>" * bool(tip)}</circle>'
+
+
+def _path(xs: Sequence[float], ys: Sequence[float]) -> str:
+    return "M" + "L".join(f"{x:g} {y:g}" for x, y in zip(xs, ys, strict=True))
+
+
+def _step(rough: float, choices: Sequence[float] = (1, 2, 2.5, 5, 10)) -> float:
+    power = 10.0 ** floor(log10(rough))
+    return next(choice * power for choice in choices if choice * power >= rough * 0.999)
+
+
+def _text(x: float, y: float, text: str, anchor: str = "start", look: str = "") -> str:
+    return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}"{look}>{_clean(text)}</text>'
+
+
+def _clean(text: str) -> str:
+    return escape(NOT_XML.sub(" ", text))
+
+
+def _svg(title: str, subject: str, parts: Sequence[str]) -> str:
+    short = subject if len(subject) < 68 else subject[:66] + "…"
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" width="{WIDTH}" height="{HEIGHT}" '
+        f'role="img" aria-label="{_clean(title)}: {_clean(subject)}" font-family="Helvetica, Arial, sans-serif" '
+        f'font-size="13" fill="{GREY}"><rect width="{WIDTH}" height="{HEIGHT}" fill="#fff"/>'
+        + _text(4, 18, title, look=f' font-size="16" font-weight="bold" fill="{INK}"')
+        + "".join([_text(4, 36, short), *parts, "</svg>"])
+    )

@@ -1,0 +1,186 @@
+"""A methods section that tells only of what was run, ready to paste."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crcore.analysis.trends import FEWEST_ANIMALS, SURVIVAL_BAND
+from crcore.config.model import Archive
+from crcore.report import words
+from crcore.report.subjects import Subject
+from crcore.series.trend import FEWEST_YEARS
+
+REFERENCES = {
+    "Burnham and Anderson 2002": "Burnham, K. P. and Anderson, D. R. 2002. Model Selection and Multimodel Inference. "
+    "Second edition. Springer, New York.",
+    "Chao and Lee 1993": "Chao, A. and Lee, S.-M. 1993. Estimating population size for continuous-time "
+    "capture-recapture models via sample coverage.",
+    "Huggins 1989": "Huggins, R. M. 1989. On the statistical analysis of capture experiments. Biometrika 76: 133-140.",
+    "Kendall et al. 1997": "Kendall, W. L., Nichols, J. D. and Hines, J. E. 1997. Estimating temporary emigration "
+    "using capture-recapture data with Pollock's robust design. Ecology 78: 563-578.",
+    "Lebreton et al. 1992": "Lebreton, J.-D., Burnham, K. P., Clobert, J. and Anderson, D. R. 1992. Modeling survival "
+    "and testing biological hypotheses using marked animals: a unified approach with case studies. Ecological "
+    "Monographs 62: 67-118.",
+    "Otis et al. 1978": "Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. 1978. Statistical inference "
+    "from capture data on closed animal populations. Wildlife Monographs 62.",
+    "Pollock 1982": "Pollock, K. H. 1982. A capture-recapture design robust to unequal probability of capture. Journal "
+    "of Wildlife Management 46: 752-757.",
+    "Pradel et al. 2005": "Pradel, R., Gimenez, O. and Lebreton, J.-D. 2005. Principles and interest of GOF tests for "
+    "multistate capture-recapture models. Animal Biodiversity and Conservation 28: 189-204.",
+    "Schwarz and Arnason 1996": "Schwarz, C. J. and Arnason, A. N. 1996. A general methodology for the analysis of "
+    "capture-recapture experiments in open populations. Biometrics 52: 860-873.",
+    "Schwarz et al. 1993": "Schwarz, C. J., Schweigert, J. F. and Arnason, A. N. 1993. Estimating migration rates "
+    "using tag-recovery data. Biometrics 49: 177-193.",
+    "Seber 1982": "Seber, G. A. F. 1982. The Estimation of Animal Abundance and Related Parameters. Second edition. "
+    "Griffin, London.",
+}
+ACROSS = {
+    "cjs": "Cormack-Jolly-Seber models (Lebreton et al. 1992)",
+    "popan": "Jolly-Seber models in superpopulation form (Schwarz and Arnason 1996)",
+    "robust": "the robust design in Huggins form (Pollock 1982; Kendall et al. 1997)",
+    "multistate": "Arnason-Schwarz multistate models (Schwarz et al. 1993)",
+}
+
+
+def methods(
+    results: Mapping[str, pa.Table], populations: Sequence[Subject], archive: Archive, versions: Mapping[str, Any]
+) -> tuple[list[str], list[str]]:
+    """The paragraphs, and the references that they cite."""
+    paragraphs = [
+        _data(results, populations, versions["crcore"]),
+        _within(results["estimates"], archive),
+        _across(populations, archive),
+        _annual(populations),
+        _trends(results, archive),
+    ]
+    text = " ".join(paragraphs)
+    return list(filter(None, paragraphs)), [reference for key, reference in REFERENCES.items() if key in text]
+
+
+def _data(results: Mapping[str, pa.Table], populations: Sequence[Subject], version: str) -> str:
+    files = results["inputs"].filter(pc.field("role") == "captures").to_pylist()
+    rows, used = (sum(file[key] for file in files) for key in ("rows", "used"))
+    years = pc.min_max(results["periods"]["year"]).as_py()
+    when = f" in {words.span(years['min'], years['max'])}" if years["min"] else ""
+    return (
+        f"We analysed {words.count(rows, 'record')} from "
+        f"{words.count(len({f['study'] for f in files}), 'study', 'studies')} with crcore {version}. After the audit, "
+        f"{used:,} were used. They make up {words.count(len(populations), 'population')}, trapped in "
+        f"{words.count(len(results['periods']), 'period')}{when}. All intervals are at 95%."
+    )
+
+
+def _within(estimates: pa.Table, archive: Archive) -> str:
+    made = estimates.select(["quantity", "method", "estimate"]).filter(
+        (pc.field("quantity") == "abundance") & pc.field("estimate").is_valid()
+    )
+    counts = {row["values"]: row["counts"] for row in pc.value_counts(made["method"]).to_pylist()}
+    sentences, studies = [], archive.resolved()
+    if averaged := counts.get("model_average"):
+        sentences.append(
+            f"In {words.count(averaged, 'period')} with several occasions we took the population as closed. We fitted "
+            "models in which capture varies with time, behaviour and the individual (Otis et al. 1978) by conditional "
+            "likelihood (Huggins 1989) with weak penalties, and averaged abundance over them by their Akaike weights."
+        )
+        for label, values in (
+            ("Models ruled out beforehand", {model for study in studies for model in study.analysis.exclude_models}),
+            ("Covariates of capture", {study.analysis.covariates for study in studies} - {None}),
+            (
+                "Closed estimators chosen in place of the average",
+                {study.analysis.closed_estimator for study in studies} - {"auto", "model_average"},
+            ),
+        ):
+            sentences += [f"{label}: {', '.join(sorted(map(str, values)))}."] * bool(values)
+    if continuous := counts.get("coverage_n1"):
+        sentences.append(
+            f"In {words.count(continuous, 'period')} of continuous capture we used sample coverage (Chao and Lee 1993)."
+        )
+    return " ".join(sentences)
+
+
+def _across(populations: Sequence[Subject], archive: Archive) -> str:
+    chosen = [row for subject in populations for row in subject.models if row["selected"] and row["method"] in ACROSS]
+    counts = Counter(row["method"] for row in chosen)
+    if not counts:
+        return ""
+    fitted = _listed(
+        [f"{ACROSS[method]} to {words.count(counts[method], 'population')}" for method in ACROSS if counts[method]]
+    )
+    text = (
+        f"Across periods we fitted {fitted}. Survival was scaled to the length of each interval. We tested fit with "
+        "tests 2 and 3 (Pradel et al. 2005), and averaged the models by AICc (Burnham and Anderson 2002)."
+    )
+    for amount, more in (
+        (
+            _populations([row for row in chosen if row["c_hat"] > 1]),
+            "variances were inflated, and QAICc used, for overdispersion",
+        ),
+        (
+            _populations([row for row in chosen if "transient" in row["model"]]),
+            "the best model allowed for transients, so survival is that of residents",
+        ),
+        (
+            _populations([row for row in chosen if "gamma" in row["model"]]),
+            "the best model allowed for temporary emigration",
+        ),
+        (
+            _populations([row for row in chosen if "retention" in row["model"]]),
+            "survival was corrected for tag loss from double tags",
+        ),
+    ):
+        text += f" In {words.count(amount, 'population')} {more}." * bool(amount)
+    return text
+
+
+def _annual(populations: Sequence[Subject]) -> str:
+    sentences = []
+    for quantity, name in (("abundance", "abundance"), ("survival_30d", "survival"), ("recruitment", "recruitment")):
+        series = (subject.series.get(quantity, []) for subject in populations)
+        counts = Counter(rows[0]["method"] for rows in series if any(row["estimate"] is not None for row in rows))
+        parts = [
+            f"{words.METHODS[method]}{' (Seber 1982)' * (method == 'jolly_seber')} for {amount:,}"
+            for method, amount in counts.most_common()
+        ]
+        sentences += [f"For {name} that was {_listed(parts)}."] * bool(parts)
+    if not sentences:
+        return ""
+    return " ".join(
+        [
+            "Annual abundance is the mean over a year's periods, survival the product over its intervals, and "
+            "recruitment their sum, each with its covariances. Survival is apparent survival: an animal that leaves "
+            "for good counts as dead. Each population's series uses one method throughout.",
+            *sentences,
+        ]
+    )
+
+
+def _trends(results: Mapping[str, pa.Table], archive: Archive) -> str:
+    if results["trends"]["trend"].null_count == len(results["trends"]):
+        return ""
+    band = archive.trends.stable_within
+    text = (
+        f"Trends were fitted where there were {FEWEST_YEARS} years and {FEWEST_ANIMALS} animals, over all years and "
+        f"over the last {archive.trends.recent_years}. Abundance was first adjusted for season by a smooth annual "
+        "cycle, and a period with no estimate counted by its catch. We fitted a line to log abundance and to log "
+        "survival by generalised least squares, with the sampling covariance and an autocorrelated process variance, "
+        "and integrated over that variance and its autocorrelation. A trend is increasing or declining if its "
+        f"interval excludes zero; stable if the interval lies within {100 * band:g}% a year "
+        f"({100 * band * SURVIVAL_BAND:.3g}% for survival); and otherwise uncertain."
+    )
+    if (pc.max(results["regions"]["populations"]).as_py() or 0) > 1:
+        text += (
+            " Regional series come from a model with an effect for each population and each year, so that sites which "
+            "enter or leave the programme do not shift them."
+        )
+    return text
+
+
+def _populations(rows: Sequence[Mapping[str, Any]]) -> int:
+    return len({(row["study"], row["population"]) for row in rows})
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return "; and ".join(filter(None, ["; ".join(parts[:-1]), *parts[-1:]]))

@@ -1,0 +1,106 @@
+"""Writes the report's folder: pages that need no server and no network."""
+
+import shutil
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from crcore.comparing import Changes
+from crcore.config.model import Archive
+from crcore.config.reporting import WHOLE_ARCHIVE, picture_kind
+from crcore.report import findings, words
+from crcore.report.methods import methods
+from crcore.report.subjects import Subject, gather
+from crcore.report.workbook import write_workbook
+from crcore.summary import issue_kinds
+from crcore.tables import ROUTINE, Row
+
+FIRST_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the report tells of besides the tables."""
+
+    archive: Archive
+    versions: Mapping[str, Any]
+    failures: Mapping[str, str]
+    """The studies that could not be read, and why."""
+    logo: Path | None = None
+    changes: Changes | None = None
+
+
+def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path) -> None:
+    archive, title = context.archive, context.archive.title or "Population monitoring"
+    shutil.copytree(Path(__file__).with_name("static"), folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    logo = context.logo and Path(shutil.copyfile(context.logo, folder / f"logo.{picture_kind(context.logo)}")).name
+    write_workbook(results, title, folder / "results.xlsx")
+    populations, regions = gather(results, archive.report.names)
+    _add_periods_sizes(populations, results["estimates"])
+    environment = Environment(
+        loader=PackageLoader("crcore.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    last_year = pc.max(results["periods"]["year"]).as_py()
+    environment.globals |= {"words": words, "title": title, "logo": logo, "agency": archive.report.agency}
+    environment.globals |= {"year": archive.report.year or last_year, "version": context.versions["crcore"]}
+    environment.globals |= {"recent_years": archive.trends.recent_years, "finding": findings.finding}
+    # The whole archive's series of a species that has one population is that population's own.
+    regions = [region for region in regions if region.place != WHOLE_ARCHIVE or len(region.members) > 1]
+    for subject in (*populations, *regions):
+        (folder / subject.page).parent.mkdir(exist_ok=True)
+        page = environment.get_template("subject.html").render(subject=subject, root="../")
+        (folder / subject.page).write_text(page, encoding="utf-8", errors="replace")
+    paragraphs, references = methods(results, populations, archive, context.versions)
+    page = environment.get_template("index.html").render(
+        root="",
+        overview=findings.overview(populations, regions, archive.trends.recent_years),
+        populations=sorted(populations, key=lambda subject: subject.rank),
+        regions={
+            name: sorted((r for r in regions if r.place == name), key=lambda r: r.rank)
+            for name in (WHOLE_ARCHIVE, *archive.regions)
+        },
+        first_rows=FIRST_ROWS,
+        studies=_studies(results["inputs"]),
+        issues=_issues(results["record_issues"]),
+        statuses=Counter(results["timeseries"]["status"].to_pylist()),
+        failures=context.failures,
+        changes=context.changes,
+        paragraphs=paragraphs,
+        references=references,
+    )
+    (folder / "index.html").write_text(page, encoding="utf-8", errors="replace")
+
+
+def _add_periods_sizes(populations: Sequence[Subject], estimates: pa.Table) -> None:
+    """A population with no years has no series, so its page shows the preferred abundance of each period."""
+    undated = {(s.about["study"], s.about["population"]): s for s in populations if not s.sizes}
+    wanted = pc.field("study").isin([key[0] for key in undated] or [""]) & (pc.field("quantity") == "abundance")
+    for method in ("jolly_seber", "coverage_n1", "model_average"):
+        for row in estimates.filter(wanted & (pc.field("method") == method)).to_pylist():
+            if subject := undated.get((row["study"], row["population"])):
+                sizes = subject.about.setdefault("sizes", {})
+                sizes[row["period"]] = row if row["estimate"] is not None else sizes.get(row["period"], row)
+
+
+def _studies(inputs: pa.Table) -> list[Row]:
+    totals = [("rows", "sum"), ("used", "sum"), ("rows", "count")]
+    rows: list[Row] = (
+        inputs.filter(pc.field("role") == "captures").group_by("study", use_threads=False).aggregate(totals).to_pylist()
+    )
+    return sorted(rows, key=lambda row: row["used_sum"] / max(row["rows_sum"], 1))
+
+
+def _issues(issues: pa.Table) -> list[Row]:
+    """Over all the studies, and without what the config or the layout leaves out."""
+    pooled = issues.set_column(0, "study", pa.repeat("", len(issues)))
+    return [kind for kind in issue_kinds(pooled) if kind["code"] not in ROUTINE or kind["code"] == "corrected"]

@@ -1,0 +1,114 @@
+"""Numbers and findings in plain words."""
+
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+
+from crcore.tables import Row
+
+QUANTITIES = {
+    "abundance": "Abundance",
+    "abundance_index": "Abundance index",
+    "survival_annual": "Survival over a year",
+    "survival_30d": "Survival over 30 days",
+    "recruitment": "Recruits in the year",
+    "recruitment_per_capita": "Recruits for each animal",
+    "growth": "Growth to the next year",
+}
+METHODS = {
+    "model_average": "the average of the closed-population models",
+    "robust_adhoc": "closed estimates with Jolly-Seber survival",
+    "robust": "the robust design",
+    "jolly_seber": "the Jolly-Seber formulas",
+    "popan": "Jolly-Seber by likelihood (POPAN)",
+    "cjs": "Cormack-Jolly-Seber models",
+    "multistate": "multistate models",
+    "mnka": "the minimum number known alive, an index",
+}
+ASSUMPTIONS = {
+    "closure": "No animal enters or leaves within a period",
+    "1": "Animals are equally easy to catch",
+    "2": "Capture does not change the chance of recapture",
+    "3": "Capture is equally likely on each occasion",
+    "3.SR": "Newly marked animals are seen again as often as others",
+    "3.SM": "They are also seen again as soon",
+    "2.CT": "Capture in one period does not bear on capture in the next",
+    "2.CL": "Nor does it bear on later periods",
+    "overall": "The survival model fits as a whole",
+}
+SIGNS = {"declining": "▼", "increasing": "▲", "stable": "■", "uncertain": "?"}
+LEVELS = {"confirmed": "passes", "likely": "probably passes", "possible": "may pass"}
+
+
+def number(value: float | None) -> str:
+    """
+    >>> [number(value) for value in (12345.6, 45.67, 4.567, 0.04567, 0, None)]
+    ['12,346', '46', '4.6', '0.046', '0', '']
+    """
+    if value is None:
+        return ""
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 10
+        else f"{value:.1f}"
+        if abs(value) >= 2
+        else f"{value:#.2g}"
+        if abs(value) >= 1e-3
+        else "0"
+    )
+
+
+def percent(share: float, signed: bool = False) -> str:
+    text = f"{100 * abs(share):,.{0 if abs(share) >= 0.0995 else 1}f}%"
+    text = ">99%" if -1 < share < -0.995 and not signed else text
+    return ("\N{MINUS SIGN}" if share < 0 else "+") * signed + text
+
+
+def count(amount: int, one: str, many: str = "") -> str:
+    return f"{amount:,} {one if amount == 1 else many or one + 's'}"
+
+
+def years(listed: Iterable[int]) -> str:
+    """
+    >>> years([2001, 2002, 2003, 2007]).replace("\N{EN DASH}", "-")
+    '2001-2003, 2007'
+    """
+    runs = ([year for _, year in run] for _, run in groupby(enumerate(sorted(listed)), lambda pair: pair[1] - pair[0]))
+    return ", ".join(span(run[0], run[-1]) for run in runs)
+
+
+def span(first: int | None, last: int | None) -> str:
+    return "" if first is None else str(first) if first == last else f"{first}\N{EN DASH}{last}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
+
+
+def movement(trend: Row) -> str:
+    """What abundance did, to follow its subject."""
+    when = f"from {trend['first_year']} to {trend['last_year']}"
+    interval = f"95% interval {percent(trend['lower'], True)} to {percent(trend['upper'], True)}"
+    if trend["trend"] == "stable":
+        return f"was stable {when} ({percent(trend['estimate'], True)} a year; {interval})"
+    if trend["trend"] == "uncertain":
+        return f"shows no clear trend {when} ({percent(trend['estimate'], True)} a year; {interval})"
+    verb = "fell" if trend["trend"] == "declining" else "rose"
+    whole = f", or {percent(trend['change'])} in all" if trend["change"] < 10 else ""
+    return f"{verb} by {percent(trend['estimate'])} a year {when} ({interval}){whole}"
+
+
+def why(trends: Mapping[tuple[str, str], Row], which: str) -> str:
+    """What survival and recruitment did over the same span. It describes, and proves no cause."""
+    states = {"declining": "fell", "increasing": "rose", "stable": "was steady", "uncertain": "shows no clear trend"}
+    parts = [
+        f"{subject} {states[trend['trend']]}"
+        for quantity, subject in (("survival", "survival"), ("recruitment", "the number of recruits"))
+        if (trend := trends.get((quantity, which))) and trend["trend"]
+    ]
+    if len(parts) == 2 and all("no clear" in part for part in parts):
+        return "Neither survival nor recruitment shows a clear trend."
+    return sentence(f"Over those years {', and '.join(parts)}") if parts else ""
+
+
+def alert(row: Row) -> str:
+    return f"{LEVELS[row['level']]} the alert for {row['rule']}"

@@ -1,0 +1,83 @@
+"""results.xlsx: the tables that people read, formatted, with a sheet that explains each column."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import xlsxwriter
+
+from crcore import glossary, tables
+
+ALWAYS = ("trends", "alerts", "timeseries", "regions", "populations", "inputs")
+MOST_ROWS, SHEET_ROWS = 10_000, 1_048_575
+"""Of the other tables, which are slow to write and to open; and of any sheet."""
+SHARES = {
+    "trends": ("estimate", "se", "lower", "upper", "change", "change_lower", "change_upper"),
+    "alerts": ("estimate", "lower", "upper", "probability"),
+}
+COLOURS = {"caution": "#FFF2CC", "not_estimable": "#E7E9EC"}
+
+
+def write_workbook(results: Mapping[str, pa.Table], title: str, path: Path) -> None:
+    """Every text is written as a string, so none can be a formula or a link."""
+    shown = [name for name in glossary.TABLES if len(results[name]) <= (SHEET_ROWS if name in ALWAYS else MOST_ROWS)]
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        book.set_properties(
+            {"title": title, "created": datetime(2000, 1, 1)}
+        )  # fixed, so that a rerun gives the same bytes
+        contents = [
+            (
+                name,
+                len(results[name]),
+                about,
+                "this workbook" if name in shown else f"tables/{name}.csv, as it is too long for here",
+            )
+            for name, about in glossary.TABLES.items()
+        ]
+        columns = [
+            (name, column, glossary.meaning(name, column))
+            for name in glossary.TABLES
+            for column in tables.SCHEMAS[name].names
+        ]
+        for name, headers, rows in (
+            ("Contents", ("table", "rows", "holds", "is in"), contents),
+            ("Columns", ("table", "column", "meaning"), columns),
+        ):
+            _sheet(book, name, pa.table(dict(zip(headers, zip(*rows, strict=True), strict=True))), 110)
+        for name in shown:
+            _sheet(book, name, results[name], 45)
+
+
+def _sheet(book: Any, name: str, table: pa.Table, widest: int) -> None:
+    sheet, header = (
+        book.add_worksheet(name),
+        book.add_format({"bold": True, "font_color": "white", "bg_color": "#1C3D5A"}),
+    )
+    for j, (field, column) in enumerate(zip(table.schema, table.columns, strict=True)):
+        look, write, width = "0.0%" if field.name in SHARES.get(name, ()) else "0.000", sheet.write_number, 11
+        if field.type == tables.TEXT:
+            look, write, width = "@", sheet.write_string, min((pc.max(pc.utf8_length(column)).as_py() or 0) + 2, widest)
+        elif field.type != tables.REAL:
+            look = "yyyy-mm-dd" if field.type == tables.DATE else "0"
+            write = {tables.DATE: sheet.write_datetime, pa.bool_(): sheet.write_boolean}.get(field.type, write)
+        style = book.add_format({"num_format": look})
+        sheet.set_column(j, j, max(width, len(field.name) + 4), style)
+        sheet.write_string(0, j, field.name, header)
+        if field.type == tables.REAL:
+            column = pc.if_else(pc.is_finite(column), column, None)
+        for i, value in enumerate(column.to_pylist(), start=1):
+            if value is not None:
+                write(i, j, value, style)
+        for status, colour in COLOURS.items() if field.name == "status" and len(table) else ():
+            rule = {
+                "type": "cell",
+                "criteria": "==",
+                "value": f'"{status}"',
+                "format": book.add_format({"bg_color": colour}),
+            }
+            sheet.conditional_format(1, j, len(table), j, rule)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), table.num_columns - 1)

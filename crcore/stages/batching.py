@@ -1,0 +1,86 @@
+"""Packs the missing work into jobs, and says what each asks of a cluster. No result depends on the packing."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+from crcore.stages import work
+from crcore.stages.run import Job, Run
+
+SHORTEST, LONGEST = 2, 120
+"""The seconds of work in a job: more than it takes to start, and not much to lose."""
+JOBS_PER_WORKER = 3
+BASE_MB = 1000
+LARGE_MB = 200
+
+
+def pack(pieces: Sequence[Job], workers: int, items_per_job: int | str = "auto") -> list[Job]:
+    """Joins neighbours. The longest job comes first, so that it does not run on alone at the end.
+
+    >>> [job.items for job in pack([Job([name], seconds, 1) for name, seconds in zip("abcd", (1, 1, 9, 1))], 2)]
+    [['c'], ['a', 'b'], ['d']]
+    """
+    share = sum(piece.seconds for piece in pieces) / (JOBS_PER_WORKER * workers)
+    length = min(max(share, SHORTEST), LONGEST)
+    groups: list[list[Job]] = []
+    seconds = 0.0
+    for piece in pieces:
+        if (
+            not groups
+            or len(groups[-1]) == items_per_job
+            or (items_per_job == "auto" and max(seconds, piece.seconds) >= length)
+        ):
+            groups.append([])
+            seconds = 0
+        groups[-1].append(piece)
+        seconds += piece.seconds
+    jobs = [
+        Job(
+            [item for piece in group for item in piece.items],
+            sum(piece.seconds for piece in group),
+            max(piece.megabytes for piece in group),
+            sorted({job for piece in group for job in piece.after}),
+        )
+        for group in groups
+    ]
+    return sorted(jobs, key=lambda job: -job.seconds)
+
+
+def job_of(jobs: Sequence[Job]) -> dict[Any, int]:
+    """The number of the job that takes each item. An item that is a list is known by its first part."""
+    return {item[0] if isinstance(item, list) else item: i for i, job in enumerate(jobs) for item in job.items}
+
+
+def first_jobs(run: Run, redone: Sequence[str] = ()) -> dict[str, list[Job]]:
+    """Those that are known before any record is read. The work of the kinds in `redone` counts as missing."""
+
+    def lacks(kind: str, key: str) -> bool:
+        return kind in redone or not work.folder(kind, key).is_dir()
+
+    sizes = {i: study.size / 1e6 for i, study in enumerate(run.studies)}
+    unread = [i for i, study in enumerate(run.studies) if lacks("records", study.records)]
+    ingest = pack([Job([i], 0.1 + 0.3 * sizes[i], 8 * sizes[i]) for i in unread], run.workers)
+    reader = job_of(ingest)
+    summarise = [
+        Job([i], 0.2 + 0.3 * sizes[i], 16 * sizes[i], [reader[i]] if i in reader else [])
+        for i, study in enumerate(run.studies)
+        if i in reader or lacks("summaries", study.summaries)
+    ]
+    whole = Job([], 10 + sum(sizes.values()) + len(sizes), 10 * sum(sizes.values()))
+    tables = [whole] * bool(summarise or run.unopened or lacks("tables", run.tables))
+    report = [whole] * bool(tables or lacks("reports", run.report))
+    return {"ingest": ingest, "summarise": pack(summarise, run.workers), "aggregate": tables, "report": report}
+
+
+def memory(job: Job, attempt: int) -> int:
+    """In MB. It doubles with each attempt."""
+    return int(ceil(BASE_MB + job.megabytes) * 2 ** (attempt - 1))
+
+
+def minutes(job: Job, attempt: int) -> int:
+    """Ten times the guess, for slow nodes and hard fits, and ten minutes. It triples with each attempt."""
+    return int(ceil(10 + job.seconds / 6) * 3 ** (attempt - 1))
+
+
+def reading_threads(job: Job) -> int:
+    return 2 if job.megabytes > LARGE_MB else 1

@@ -1,0 +1,39 @@
+"""Keeps two runs out of one folder. The system frees a lock when its process dies, so none is ever left behind."""
+
+import os
+import threading
+import time
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from crcore.errors import input_error
+
+PARENT = "CRCORE_PARENT"
+"""Names the process of `crcore run` to the Snakemake that it starts."""
+
+
+def claim(results: Path, role: str, patience: float = 0) -> BaseFileLock:
+    """Holds the folder for as long as the lock is kept."""
+    lock = FileLock(results.absolute() / "work" / f"{role}.lock", thread_local=False)
+    try:
+        lock.acquire(timeout=patience)
+    except Timeout:
+        raise input_error(results, None, "another run is using this folder. Wait for it, or name another.") from None
+    return lock
+
+
+def take_turn(role: str) -> BaseFileLock:
+    return FileLock(Path("work", f"{role}.lock"))
+
+
+def end_with_parent() -> None:
+    """Snakemake must not carry on unseen, and hold the folder, once `crcore run` is killed."""
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if parent := os.environ.pop(PARENT, None):
+        threading.Thread(target=watch, args=(int(parent),), daemon=True).start()

@@ -1,0 +1,55 @@
+"""provenance.json: how the results were made, and the digest of each of their files."""
+
+import json
+import os
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from crcore.stages import work
+from crcore.stages.run import Run
+
+FILE = "provenance.json"
+
+
+def describe(run: Run) -> dict[str, Any]:
+    """All but the digests of the results. A job's working folder is that of the results."""
+    return {
+        "versions": work.versions(),
+        "code": work.code_digest(),
+        "platform": platform.platform(),
+        "config_file": os.path.relpath(run.config_file),
+        "config": run.config,
+        "files": {study.name: study.digests for study in run.studies},
+        **json.loads((work.folder("tables", run.key("tables")) / "about.json").read_bytes()),
+        "failures": run.failures(),
+        "key": run.key("reports"),
+    }
+
+
+def read(results: Path) -> dict[str, Any]:
+    """Empty if there is none that can be read."""
+    try:
+        found = json.loads((results / FILE).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return found if isinstance(found, dict) else {}
+
+
+def altered(results: Path, outputs: Mapping[str, str]) -> list[str]:
+    """The files that are gone, or no longer have their digest."""
+    return [
+        name for name in outputs if not (results / name).is_file() or work.file_digest(results / name) != outputs[name]
+    ]
+
+
+def is_current(run: Run, results: Path) -> bool:
+    """Whether the folder already holds, whole, what this run would make."""
+    found = read(results)
+    wanted = (run.report, os.path.relpath(run.config_file, results.resolve()))
+    return (
+        not run.unopened
+        and (found.get("key"), found.get("config_file")) == wanted
+        and not altered(results, found["outputs"])
+    )

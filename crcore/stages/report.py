@@ -1,0 +1,27 @@
+"""The report, the workbook and the tables' descriptor."""
+
+from pathlib import Path
+
+import pyarrow as pa
+
+from crcore import tables
+from crcore.comparing import Stored, compare
+from crcore.config.model import Archive
+from crcore.publishing import data_package
+from crcore.report.pages import Context, write_report
+from crcore.stages import provenance, work
+from crcore.stages.run import Run
+from crcore.stages.storing import fetch
+
+
+def run(whole: Run) -> None:
+    results = tables.read_results(work.folder("tables", whole.key("tables")))
+    places = pa.concat_tables(fetch("summaries", study.summaries, "places") for study in whole.readable())
+    archive = Archive.model_validate(whole.config)
+    changes = None
+    if whole.previous:
+        changes = compare(Stored.load(Path(whole.previous)), Stored(results, provenance.describe(whole)))
+    context = Context(archive, work.versions(), whole.failures(), Path(whole.logo) if whole.logo else None, changes)
+    with work.making("reports", whole.key("reports")) as folder:
+        write_report({**results, "places": places}, context, folder / "report")
+        (folder / "datapackage.json").write_text(data_package(archive.title), encoding="utf-8")

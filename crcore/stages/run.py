@@ -1,0 +1,104 @@
+"""One start of the workflow: the archive as it then stood, and the jobs that it needs."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from crcore.errors import InputError
+from crcore.stages import work
+
+
+@dataclass(frozen=True)
+class StudyRun:
+    """`records`, `summaries` and `chains` are the keys of its work."""
+
+    settings: dict[str, Any]
+    files: dict[str, dict[str, str]]
+    digests: dict[str, str]
+    size: int
+    """The bytes of its raw files, roughly as unpacked."""
+    records: str
+    summaries: str
+    chains: str
+
+    @property
+    def name(self) -> str:
+        return str(self.settings["name"])
+
+
+@dataclass(frozen=True)
+class Job:
+    """A batch of work that is missing. Its sizes are guesses, by which it asks a cluster for time and memory."""
+
+    items: list[Any]
+    seconds: float
+    megabytes: float
+    after: list[int] = field(default_factory=list)
+    """The jobs of the stage before that it waits for."""
+
+
+@dataclass
+class Run:
+    """Jobs read this in place of the config. `tables` and `report` are the keys of the whole archive's work."""
+
+    config_file: str
+    config: dict[str, Any]
+    region_columns: list[str]
+    studies: list[StudyRun]
+    unopened: dict[str, str]
+    """The studies whose files cannot be opened, and why."""
+    logo: str | None
+    previous: str | None
+    tables: str
+    report: str
+    software: str
+    keep_going: bool
+    workers: int = 1
+    name: str = field(default_factory=work.unique_key)
+
+    @property
+    def folder(self) -> Path:
+        return work.folder("runs", self.name)
+
+    def save(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / "run.json").write_text(json.dumps(asdict(self)), encoding="ascii")
+
+    @classmethod
+    def load(cls, name: str) -> Self:
+        saved = json.loads((work.folder("runs", name) / "run.json").read_bytes())
+        return cls(**saved | {"studies": [StudyRun(**study) for study in saved["studies"]]})
+
+    def save_jobs(self, stage: str, jobs: Sequence[Job]) -> None:
+        (self.folder / f"{stage}.json").write_text(json.dumps([asdict(job) for job in jobs]), encoding="ascii")
+
+    def jobs(self, stage: str) -> list[Job]:
+        return [Job(**job) for job in json.loads((self.folder / f"{stage}.json").read_bytes())]
+
+    @contextmanager
+    def noting_failure(self, study: StudyRun) -> Iterator[None]:
+        """Bad input in one study does not end the job, so that a run names every such study at once."""
+        try:
+            yield
+        except InputError as error:
+            (self.folder / f"{study.records}.failed").write_text(json.dumps(str(error)), encoding="ascii")
+
+    def failures(self) -> dict[str, str]:
+        """The studies that could not be read so far, and why."""
+        notes = {study.name: self.folder / f"{study.records}.failed" for study in self.studies}
+        return self.unopened | {name: json.loads(note.read_bytes()) for name, note in notes.items() if note.exists()}
+
+    def readable(self) -> list[StudyRun]:
+        failures = self.failures()
+        return [study for study in self.studies if study.name not in failures]
+
+    def key(self, kind: str) -> str:
+        """Of `tables` or `reports`. Those that lack a study are never taken for the whole archive's."""
+        return self.name if self.failures() else self.tables if kind == "tables" else self.report
+
+
+def failure_of(failures: dict[str, str]) -> InputError:
+    return InputError("\n".join(dict.fromkeys(failures.values())))
