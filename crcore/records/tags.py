@@ -14,7 +14,8 @@ from crcore.records.audit import Audit
 AS_NUMBER = r"\d(\.\d+)?E\+\d+|\d[.,]\d+E[-+]?\d+"
 _MONTH = "(JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)"
 AS_DATE = rf"\d\d?[-/ .]+{_MONTH}([-/ .]+\d+)?|{_MONTH}[-/ ]\d\d|(19|20)\d\d-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.](19|20)\d\d"
-PLACEHOLDERS = r"NA|N/A|NAN|NONE|NULL|UNKNOWN|UNTAGGED|-|\?|#[A-Z/0]+[!?]?|#+"
+AS_DATE += r"|\d\d?/\d\d?/\d\d"
+PLACEHOLDERS = r"NA|N/A|NAN|NONE|NULL|UNKNOWN|UNTAGGED|UNMARKED|NO|NO ?TAG|LOST|MISSING|-|\?|#[A-Z/0]+[!?]?|#+"
 FLAGS = {
     AS_NUMBER: ("mangled_tag", "a spreadsheet has turned this tag into a number, and it may stand for several animals"),
     AS_DATE: ("mangled_tag", "a spreadsheet seems to have turned this tag into a date, so it may not match its others"),
@@ -23,6 +24,9 @@ FLAGS = {
         "taken as one animal's tag. If it means that there was none, list it under `untagged`",
     ),
 }
+NOT_A_TAG = f"{PLACEHOLDERS}|0"
+"""Beside another tag, a 0 too stands for none."""
+SPOILED = f"{NOT_A_TAG}|{AS_NUMBER}|{AS_DATE}"
 SORTED_UP_TO = 500_000
 
 
@@ -45,12 +49,32 @@ def keys(rows: pd.DataFrame, untagged: Sequence[str], audit: Audit) -> pd.DataFr
             rows["_" + column.lstrip("_")] = coded.recode(
                 rows[column], lambda tags: (own := standard(tags)).mask(own.isin(none), "")
             )
-    if "_second_tag" in rows and (only := coded.blank(rows["_tag"]) & ~coded.blank(rows["_second_tag"])).any():
-        tags, second = coded.text(rows["_tag"]), coded.text(rows["_second_tag"])
-        rows = rows.assign(_tag=coded.build(*coded.parts(tags.mask(only, second))))
-        rows["animal"] = coded.build(
-            *coded.parts(coded.text(rows["animal"]).mask(only, coded.text(rows["second_tag"])))
-        )
+    return _with_second_tags(rows, audit) if "_second_tag" in rows else rows
+
+
+def matching(tags: pd.Series, pattern: str) -> coded.Mask:
+    """Whether each row's tag, in its standard form, is all of `pattern`."""
+    return coded.lookup(tags, lambda texts: texts.str.fullmatch(f"(?:{pattern})"))
+
+
+def _with_second_tags(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """A second tag that may stand for several animals is set aside. A sound one stands in for a first that is not."""
+    none, spoiled = matching(rows["_second_tag"], NOT_A_TAG), matching(rows["_second_tag"], SPOILED)
+    for which, code, cause in (
+        (none, "doubtful_tag", "is taken as none. If that is right, list it under `untagged`"),
+        (spoiled & ~none, "mangled_tag", "seems to be a spreadsheet's number or date, so it links no records"),
+    ):
+        audit.note(rows[which], code, "kept", 'the second tag "' + coded.text(rows["second_tag"][which]) + f'" {cause}')
+    _flag_lost_zeros(rows, "second_tag", ~spoiled, audit)
+    present = ~coded.blank(rows["_second_tag"]) & ~none
+    unsound = matching(rows["_tag"], SPOILED) & present & ~spoiled
+    message = '" may stand for several animals, so this one is known by its second tag'
+    audit.note(rows[unsound], "doubtful_tag", "repaired", '"' + coded.text(rows["animal"][unsound]) + message)
+    if (only := (coded.blank(rows["_tag"]) & present) | unsound).any():
+        for first, second in (("_tag", "_second_tag"), ("animal", "second_tag")):
+            rows[first] = coded.build(*coded.parts(coded.text(rows[first]).mask(only, coded.text(rows[second]))))
+    if spoiled.any():
+        rows["_second_tag"] = coded.recode(rows["_second_tag"], lambda tags: tags.mask(matching(tags, SPOILED), ""))
     return rows
 
 
@@ -108,11 +132,27 @@ def flag_spoiled(rows: pd.DataFrame, tagged: coded.Mask, audit: Audit) -> None:
         some = coded.plain(rows[odd[codes] & tagged], ["animal"])
         for pattern, (code, message) in FLAGS.items():
             audit.note(some[some["animal"].str.upper().str.fullmatch(pattern)], code, "kept", message)
-    if twins := _without_zeros(levels):
-        some = coded.plain(rows[coded.among(rows["animal"], twins) & tagged], ["animal"])
-        message = (
-            'may be "' + some["animal"].map(twins) + '" as a spreadsheet would rewrite it, but counts as another animal'
-        )
+    _flag_lost_zeros(rows, "animal", tagged, audit)
+
+
+def flag_repeated_ids(rows: pd.DataFrame, scope: Sequence[str], audit: Audit) -> None:
+    """Each row of a wide table is an animal of its own, whatever its ID."""
+    lines = rows.iloc[coded.kinds(rows, ["_file", "_line"])[1]]
+    lines = lines.assign(_id=coded.recode(lines["animal"], standard))
+    lines = lines[~matching(lines["_id"], r"LINE \d+")]  # these have no ID, and are named by their lines
+    kind, first = coded.kinds(lines, ["_id", *(column for column in scope if column in lines)])
+    again = first[kind] != np.arange(len(lines))
+    places = audit.places(lines.iloc[first[kind[again]]], lines[again])
+    message = "this ID is also on " + places + ", but each row counts as another animal. Join the rows, or exclude one"
+    audit.note(lines[again], "repeated_id", "kept", message)
+
+
+def _flag_lost_zeros(rows: pd.DataFrame, column: str, tagged: coded.Mask, audit: Audit) -> None:
+    if twins := _without_zeros(coded.parts(rows[column])[1]):
+        some = coded.plain(rows[coded.among(rows[column], twins) & tagged], [column])
+        opening, other = ("", "animal") if column == "animal" else ("the second tag ", "tag")
+        ending = f'" as a spreadsheet would rewrite it, but counts as another {other}'
+        message = f'{opening}may be "' + some[column].map(twins).astype("str") + ending
         audit.note(some, "mangled_tag", "kept", message)
 
 
