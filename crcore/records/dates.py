@@ -6,7 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property, partial
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from crcore.errors import InputError, input_error
@@ -19,8 +21,13 @@ TIME_OF_DAY = re.compile(r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]\.?M\.?)
 DATE_PARTS = ("year", "month", "day")
 SERIAL = re.compile(r"([2-5][0-9]{4})([.,][0-9]+)?")
 SERIAL_ORIGINS = {"serial": date(1899, 12, 30), "serial1904": date(1904, 1, 1)}
-ORDERS = ("dmy", "mdy", "ymd")
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+ORDERS = tuple(ORDER_NAMES)
+PACKED = ("%y%m%d", "%d%m%y", "%m%d%y")
 LAST_CENTURY_FROM = 50
+DOUBTFUL_SERIALS_FROM = 50_000
+"""November 2036."""
+FAR_SHORTER = 3
 MONTHS = {name.lower(): i for names in (calendar.month_name, calendar.month_abbr) for i, name in enumerate(names) if i}
 MONTHS["sept"] = 9
 FILLERS = {"st", "nd", "rd", "th", "of", *(name.lower() for name in (*calendar.day_name, *calendar.day_abbr))}
@@ -78,14 +85,20 @@ def settle(sources: Sequence[Source], date_format: str | None) -> list[Source]:
         if source.role in ("captures", "effort") and "date" in source.table
     }
     shown = {
-        (*column.readings, column.form) for column in columns.values() if column.form and len(column.readings) == 1
+        (*column.readings, column.form)
+        for column in columns.values()
+        if column.form and len(column.readings) == 1 and not column.odd_text
     }
+    if not date_format:
+        _refuse_doubtful_serials(list(columns.values()))
     settled = list(sources)
     for i, column in columns.items():
         others = {order for order, form in shown if form == column.form}
         agreed = column.readings.keys() & others if len(others) == 1 and len(column.readings) > 1 else column.readings
         if len(agreed) != 1:
             raise column.ambiguous()
+        if column.odd_text and others != set(agreed):
+            raise column.hangs_on_odd_text()
         dates = column.readings[next(iter(agreed))]
         days = (
             Column(column.name, sources[i].table, date_format).days if sources[i].schedule is not None else column.days
@@ -144,8 +157,7 @@ class Column:
         tried = {order: {text: reader(text) for text in self.lines} for order, reader in readers.items()}
         whole: dict[str, Dates] = {}
         for order, dates in tried.items():
-            # Few write the year first in two digits, so that reading counts only if it makes more nights in a row.
-            unlikely = order == "ymd" and any(_in_a_row(dates) <= _in_a_row(other) for other in whole.values())
+            unlikely = order == "ymd" and not all(_year_first_rivals(dates, other) for other in whole.values())
             if None not in dates.values() and dates not in whole.values() and not unlikely:
                 whole[order] = dates
         if not whole:
@@ -158,8 +170,36 @@ class Column:
             self._refuse_half_converted(next(iter(whole.values())))
         return whole
 
-    def formats(self) -> dict[str, int]:
-        """The `date_format` of each reading, with the number of nights that follow another under it."""
+    @cached_property
+    def odd_text(self) -> str | None:
+        """One of the one or two texts that alone rule out an order of day and month which suits the others well."""
+        (order, chosen), *rivals = self.readings.items()
+        if not self.form or rivals or order == "ymd":
+            return None
+        other = {text: read_date(text, "mdy" if order == "dmy" else "dmy") for text in self.lines}
+        odd = [text for text, day in other.items() if day is None]
+        ours, theirs = _in_a_row(chosen), _in_a_row(other)
+        if not 0 < len(odd) <= 2 or theirs < max(ours, 2) or all(other[t] in (None, chosen[t]) for t in other):
+            return None
+        rows = int(np.count_nonzero(coded.among(self.days, odd)))
+        few, disordered = rows <= 2 * len(odd), not _in_order(chosen)
+        # Trapping on the first of each month also makes nights in a row the other way, but is in order as it is read.
+        if theirs >= 2 * ours + 2:
+            return odd[0] if few or disordered else None
+        return odd[0] if few and (rows <= len(self.days) / 20 or (disordered and _in_order(other))) else None
+
+    def hangs_on_odd_text(self) -> InputError:
+        text, (order,) = str(self.odd_text), self.readings
+        form = self.form.join(["%d", "%m"] if order == "dmy" else ["%m", "%d"]) + self.form
+        form += "%Y" if re.search(r"\d{4}", text) else "%y"
+        cause = (
+            f'"{text}" would make every date {ORDER_NAMES[order]}, but the others make nights in a row the other way '
+            f'round. Correct it; if it is right, set `date_format` to "{form}".'
+        )
+        return input_error(self.name, self.lines[text], cause)
+
+    def formats(self) -> dict[str, tuple[int, bool]]:
+        """The `date_format` of each reading, with a key that is highest for the likeliest."""
         text = self._telling_text()
         marks = [*re.findall(r"\W+", text), "", "", ""]
         codes = {
@@ -167,14 +207,15 @@ class Column:
             "m": "%b" if re.search("[a-zA-Z]", text) else "%m",
             "y": "%Y" if re.search(r"\d{4}", text) else "%y",
         }
-        return {
-            "".join(codes[part] + mark for part, mark in zip(order, [*marks[:2], ""], strict=True)): _in_a_row(dates)
-            for order, dates in self.readings.items()
-        }
+        found = {}
+        for order, dates in self.readings.items():
+            form = "".join(codes[part] + mark for part, mark in zip(order, [*marks[:2], ""], strict=True))
+            found[form] = _in_a_row(dates), order == "ymd"  # year first is a reading only where it is the best
+        return found
 
     def ambiguous(self) -> InputError:
         text, choices = self._telling_text(), " or ".join(f'"{form}"' for form in self.formats())
-        doubt = " or ".join({"dmy": "day first", "mdy": "month first", "ymd": "year first"}[o] for o in self.readings)
+        doubt = " or ".join(ORDER_NAMES[order] for order in self.readings)
         return input_error(self.name, self.lines[text], f'"{text}" may be {doubt}. Set `date_format` to {choices}.')
 
     def _telling_text(self) -> str:
@@ -194,6 +235,25 @@ class Column:
                 )
 
 
+def _refuse_doubtful_serials(columns: Sequence[Column]) -> None:
+    """A date of six digits that has lost its leading zero looks like a spreadsheet's day number."""
+    places = {text: column for column in columns for text in column.lines if SERIAL.fullmatch(text)}
+    serials = {text: _by_format(text, "serial") for text in places}
+    late = [text for text in serials if int(text[:5]) >= DOUBTFUL_SERIALS_FROM]
+    fitting = []
+    for form in PACKED if any(column.lines and column.lines.keys() <= serials.keys() for column in columns) else ():
+        dates = {text: _by_format(f"0{text}", form) for text in serials}
+        if None not in dates.values() and (form == PACKED[0] or FAR_SHORTER * _span(dates) < _span(serials)):
+            fitting.append(form)
+    if late or fitting:
+        text, form = (late or list(serials))[0], (fitting or PACKED)[0]
+        cause = (
+            f'"{text}" is {serials[text]} as a spreadsheet\'s day number, but may be a date that has lost its '
+            f'leading zero. Correct it, or set `date_format` to "serial" or to a form such as "{form}".'
+        )
+        raise input_error(places[text].name, places[text].lines[text], cause)
+
+
 def _from_parts(year: str, month: str, day: str) -> str | None:
     if not (re.fullmatch(r"([0-9]{2}){1,2}", year) and re.fullmatch(r"[0-9]{1,2}", day)):
         return None
@@ -211,14 +271,35 @@ def _by_format(text: str, form: str) -> str | None:
     if (serial := SERIAL.fullmatch(text)) and form in SERIAL_ORIGINS:
         return (SERIAL_ORIGINS[form] + timedelta(int(serial[1]))).isoformat()
     bare = TIME_OF_DAY.sub("", text)
-    for candidate, pattern in ((text, form), (bare, form), (bare, "%Y-%m-%d")):
+    padded = bare.zfill(6) if form in PACKED and len(bare) == 5 else text
+    for candidate, pattern in ((padded, form), (bare, form), (bare, "%Y-%m-%d")):
         try:
             when = datetime.strptime(candidate, pattern)
         except (ValueError, re.error):
             continue
+        if "%y" in pattern and when.year >= 2000 + LAST_CENTURY_FROM:
+            when = when.replace(year=when.year - 100)
         if FIRST_YEAR <= when.year <= LAST_YEAR:
             return when.date().isoformat()
     return None
+
+
+def _year_first_rivals(dates: Dates, other: Dates) -> bool:
+    """Few write the year first in two digits, and fewer beside a month's name. That reading counts only if it makes
+    more nights in a row than the `other`, or as many in far less time."""
+    if any(word in MONTHS for text in dates for word in re.findall("[a-z]+", text.lower())):
+        return False
+    more = _in_a_row(dates) - _in_a_row(other)
+    return more > 0 or (more == 0 and FAR_SHORTER * _span(dates) < _span(other))
+
+
+def _span(dates: Dates) -> int:
+    days = [date.fromisoformat(day).toordinal() for day in dates.values() if day]
+    return max(days, default=0) - min(days, default=0)
+
+
+def _in_order(dates: Dates) -> bool:
+    return all(earlier <= later for earlier, later in pairwise(filter(None, dates.values())))
 
 
 def _in_a_row(dates: Dates) -> int:

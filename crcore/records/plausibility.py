@@ -1,4 +1,4 @@
-"""Flags records that are possible but unlikely. All are kept, but for a lone date that lies years from any other."""
+"""Flags records that are possible but unlikely. All are kept, but for a date that is too far out to be real."""
 
 from datetime import date
 
@@ -10,31 +10,44 @@ from crcore.records.audit import Audit
 from crcore.records.periods import LONGEST_PAUSE
 
 ENOUGH = 20
-FAR_DAYS, STRAY_ROWS = 5 * 365, 3
+FAR_YEARS, DECADES, STRAY_ROWS = 5, 20, 3
 LONGEST_LIFE_DAYS = 30 * 365
 RECAPTURED = ("1", "y", "yes", "t", "true", "r", "recap", "recapture")
 NOT_RECAPTURED = ("0", "n", "no", "f", "false", "new")
 
 
 def check_dates(rows: pd.DataFrame, effort: pd.DataFrame, audit: Audit) -> pd.DataFrame:
-    """A mistyped year would make a period of its own, and decades of series between."""
-    if "date" not in rows or len(rows) < ENOUGH:
+    """A mistyped year would make a period of its own, and decades of series between. But a pilot night is real."""
+    if "date" not in rows:
         return rows
     codes, levels = coded.parts(rows["date"])
     days = np.array([date.fromisoformat(text).toordinal() if text else 0 for text in levels.to_pylist()], np.int32)
     counts = np.bincount(codes, minlength=len(days))
+    listed = np.zeros(len(days), dtype=bool)
     if "date" in effort:
-        counts[pd.Series(levels, dtype="str").isin(coded.parts(effort["date"])[1].to_pylist())] += ENOUGH
-    ordered = [i for i in np.argsort(days) if days[i] and counts[i]]
-    runs = np.split(np.array(ordered, int), np.flatnonzero(np.diff(days[ordered]) > FAR_DAYS) + 1)
-    stray = np.zeros(len(days), dtype=bool)
-    for run in runs if max(counts[run].sum() for run in runs) >= ENOUGH - STRAY_ROWS else ():
-        stray[run] = counts[run].sum() <= STRAY_ROWS
-    _flag_out_of_turn(rows, days[codes], audit)
-    message = (
-        f"the date is over {FAR_DAYS // 365} years from the study's others. Correct it, or list it in the effort table"
-    )
-    return audit.exclude(rows, stray[codes], "implausible_date", message) if stray.any() else rows
+        listed = pd.Series(levels, dtype="str").isin(coded.parts(effort["date"])[1].to_pylist()).to_numpy()
+    far, remote = (_outlying(days, counts, listed, years) for years in (FAR_YEARS, DECADES))
+    few, stray = np.zeros((2, len(days)), dtype=bool)
+    if len(rows) >= ENOUGH and counts[(far == 0) | (far >= ENOUGH - STRAY_ROWS)].sum() >= ENOUGH - STRAY_ROWS:
+        few, stray = (far > 0) & (far <= STRAY_ROWS), (far == 1) | ((remote > 0) & (remote <= STRAY_ROWS))
+    message = "the date is over {} years from the study's others. Correct it, or list it in the effort table"
+    for doubtful, years in (((remote > 0) & ~stray, DECADES), (few & ~stray, FAR_YEARS)):
+        if doubtful.any():
+            audit.note(rows[doubtful[codes]], "implausible_date", "kept", message.format(years))
+    if len(rows) >= ENOUGH:
+        _flag_out_of_turn(rows, days[codes], audit)
+    return audit.exclude(rows, stray[codes], "implausible_date", message.format(FAR_YEARS)) if stray.any() else rows
+
+
+def _outlying(days: coded.Integers, counts: coded.Integers, listed: coded.Mask, years: int) -> coded.Integers:
+    """For each date, the records in its run of dates, where gaps of over `years` part the runs. It is 0 for the
+    largest run, and for any that the effort table has `listed`."""
+    ordered = np.array([i for i in np.argsort(days) if days[i] and (counts[i] or listed[i])], int)
+    runs = np.split(ordered, np.flatnonzero(np.diff(days[ordered]) > 365 * years) + 1)
+    sizes = np.zeros(len(days), int)
+    for run in sorted(runs, key=lambda run: -counts[run].sum())[1:]:
+        sizes[run] = 0 if listed[run].any() else counts[run].sum()
+    return sizes
 
 
 def _flag_out_of_turn(rows: pd.DataFrame, days: coded.Integers, audit: Audit) -> None:
