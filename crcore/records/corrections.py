@@ -1,6 +1,8 @@
 """Applies a study's table of corrections to a file's rows as they are read. The file itself is never changed."""
 
+import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -13,9 +15,17 @@ from crcore.records.source import Note, Reading, Source
 
 COLUMNS = ("file", "line", "column", "old", "new", "action", "reason")
 CHANGE, EXCLUDE = ("", "change"), ("exclude", "delete", "drop")
+NEAR_MISSES = {
+    "line": r"(.+_)?(line|row|record)s?_?(no|nr|num|number|id)?",
+    "file": r"(.+_)?(file|sheet|workbook|path)s?_?(name|path)?",
+    "action": "actions|operation",
+}
 
 
 def check(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    headers = [column for column in table if not column.startswith("_")]
+    _refuse_near_misses(headers, name, table.attrs["header_line"])
+    changes: dict[tuple[str, ...], str] = {}
     table = coded.plain(table).reindex(columns=[*COLUMNS, "_line"], fill_value="")
     table = table.assign(action=table["action"].str.lower(), line=table["line"].str.removesuffix(".0"))
     for row in table.to_dict("records"):
@@ -26,6 +36,14 @@ def check(table: pd.DataFrame, name: str) -> pd.DataFrame:
             cause = f'"{row["line"]}" is not a line number.'
         elif not row["column"] and (row["action"] in CHANGE or not row["line"]):
             cause = "name the `column` to change; or give a `line` and the action exclude."
+        elif row["action"] in CHANGE and "new" not in headers:
+            cause = "a change needs its value in a column named `new`."
+        elif not row["line"] and "old" not in headers:
+            cause = "give a `line`, or the value to look for in a column named `old`."
+        elif row["action"] in CHANGE:
+            earlier = changes.setdefault((row["file"], row["line"], column_name(row["column"]), row["old"]), row["new"])
+            if earlier != row["new"]:
+                cause = f'"{row["old"]}" is already corrected to "{earlier}" above. Keep one of the two.'
         if cause:
             raise input_error(name, row["_line"], cause)
     return table
@@ -34,24 +52,64 @@ def check(table: pd.DataFrame, name: str) -> pd.DataFrame:
 def correct(
     table: pd.DataFrame, name: str, reading: Reading, ours: Mapping[str, str], captures: bool = True
 ) -> pd.DataFrame:
-    """`ours` maps our column names to the file's. A correction that names no file is for the files of `captures`."""
-    for source in reading.earlier("corrections"):
-        for row in source.table.to_dict("records"):
-            if row["file"] in (name, PurePosixPath(name).name) or (captures and not row["file"]):
-                table = _apply(table, name, reading, ours, source, row)
-    return table
+    """`ours` maps our column names to the file's. A correction that names no file is for the files of `captures`.
+
+    Each is matched against the raw values. Of several for one cell, the one that names its line or file wins.
+    """
+    book = re.sub(r" \[[^\[\]]*\]$", "", name)
+    names = {name, PurePosixPath(name).name, book, PurePosixPath(book).name, *[""] * captures}
+    fitting = [
+        (source, row)
+        for source in reading.earlier("corrections")
+        for row in source.table.to_dict("records")
+        if row["file"] in names
+    ]
+    if not fitting:
+        return table
+    mended, excluded, changed = table, np.zeros(len(table), dtype=bool), dict[str, coded.Mask]()
+    for source, row in sorted(fitting, key=lambda pair: (not pair[1]["line"], not pair[1]["file"])):
+        column = ours.get(column_name(row["column"]), column_name(row["column"]))
+        which = _matches(table, name, reading, column, source, row)
+        if not which.any():
+            continue
+        reading.corrections_used.add((source.name, int(row["_line"])))
+        why = f"{source.name}, line {row['_line']}{': ' * bool(row['reason'])}{row['reason']}"
+        if row["action"] in EXCLUDE:
+            excluded |= which
+            reading.notes[name].append(
+                Note(table["_line"][which].tolist(), "corrected", "excluded", f"excluded by {why}")
+            )
+            continue
+        which = which & ~changed.setdefault(column, np.zeros(len(table), dtype=bool))
+        changed[column] |= which
+        message = f'{row["column"]} "{row["old"]}" is corrected to "{row["new"]}" by {why}'
+        reading.notes[name].append(Note(table["_line"][which].tolist(), "corrected", "repaired", message))
+        texts = coded.text(mended[column]).mask(which, row["new"])
+        mended = mended.assign(**{column: coded.build(*coded.parts(texts))})
+    return mended[~excluded] if excluded.any() else mended
 
 
-def _apply(
-    table: pd.DataFrame, name: str, reading: Reading, ours: Mapping[str, str], source: Source, row: Mapping[str, str]
-) -> pd.DataFrame:
-    place, column = (source.name, int(row["_line"])), column_name(row["column"])
-    column = ours.get(column, column)
+def _refuse_near_misses(headers: list[str], name: str, line: int | None) -> None:
+    """If a header that was meant to narrow a correction is passed over, the correction changes other rows too."""
+    unknown = [header for header in headers if header not in COLUMNS]
+    for ours, pattern in NEAR_MISSES.items():
+        near = [header for header in unknown if re.fullmatch(pattern, header)] + get_close_matches(
+            ours, unknown, 1, 0.75
+        )
+        if near and ours not in headers:
+            cause = f'the column "{near[0]}" would be passed over. Name it `{ours}`, or add a column of that name.'
+            raise input_error(name, line, cause)
+
+
+def _matches(
+    table: pd.DataFrame, name: str, reading: Reading, column: str, source: Source, row: Mapping[str, str]
+) -> coded.Mask:
+    place = source.name, int(row["_line"])
     which = table["_line"].to_numpy() == int(row["line"]) if row["line"] else np.ones(len(table), dtype=bool)
     if row["line"]:
         cause = None
         if place in reading.corrections_used:
-            cause = "the study has several files, so name the `file` that has this line."
+            cause = "the study has several files or sheets, so name the `file`, or BOOK [SHEET], that has this line."
         elif not which.any():
             cause = f"{name} has no record on line {row['line']}."
         elif column and column not in table:
@@ -64,16 +122,4 @@ def _apply(
             raise input_error(*place, cause)
     if column:
         which = which & coded.among(table[column], [row["old"]]) if column in table else ~which
-    if not which.any():
-        return table
-    reading.corrections_used.add(place)
-    lines, why = (
-        table["_line"][which].tolist(),
-        f"{source.name}, line {place[1]}{': ' * bool(row['reason'])}{row['reason']}",
-    )
-    if row["action"] in EXCLUDE:
-        reading.notes[name].append(Note(lines, "corrected", "excluded", f"excluded by {why}"))
-        return table[~which]
-    message = f'{row["column"]} "{row["old"]}" is corrected to "{row["new"]}" by {why}'
-    reading.notes[name].append(Note(lines, "corrected", "repaired", message))
-    return table.assign(**{column: coded.build(*coded.parts(coded.text(table[column]).mask(which, row["new"])))})
+    return np.asarray(which)
