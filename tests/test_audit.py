@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 import pytest
+import xlsxwriter
 from conftest import command
 from test_records import check, frame, issues, periods
 
@@ -185,3 +186,31 @@ def test_losing_too_much_of_a_file_stops_the_run_but_not_the_audit(write, tmp_pa
     write("c.csv", captures.to_csv(index=False))
     done = command("check", write("config.yaml", "studies: [{name: s, files: c.csv}]"))
     assert done.returncode == 2 and "untagged" in done.stdout and "max_excluded" in done.stderr
+
+
+def test_a_header_that_is_repeated_in_another_case_is_no_record(write):
+    results = crcore.check(write("c.csv", "animal,period,trap_no\na,1,3\nAnimal,PERIOD,Trap No.\na,2,3\n"))
+    assert results.periods.period.tolist() == ["1", "2"]
+
+
+def test_a_period_that_is_written_in_two_cases_stops_the_run():
+    with pytest.raises(crcore.InputError, match='line 2: period "spring" is written "Spring"'):
+        check("animal,period a,Spring b,spring")
+
+
+def test_the_word_unmarked_and_a_short_date_are_flagged_as_tags():
+    assert issues(check("animal,occasion unmarked,1 3/1/19,1")) == [
+        (1, "doubtful_tag", "kept"),
+        (2, "mangled_tag", "kept"),
+    ]
+
+
+def test_a_cell_that_is_merged_down_gives_its_value_to_each_row(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "m.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["animal", "date"])
+        sheet.write_column(1, 0, "ABC")
+        sheet.merge_range(1, 1, 4, 1, "2019-06-01")
+    results = crcore.check(tmp_path / "m.xlsx")
+    assert periods(results, "animals") == [(3,)]
+    assert issues(results) == [(line, "merged_cell", "repaired") for line in (3, 4)]

@@ -15,7 +15,8 @@ from crcore import limits
 from crcore.errors import input_error
 
 Rows = Iterator[tuple[int, list[str]]]
-IsHeader = Callable[[Sequence[str]], bool]
+IsHeader = Callable[[Sequence[str]], int]
+"""How well a row would do as the header: false or 0 if not at all. The first of the best is taken."""
 DELIMITERS = ",;\t| "
 HEADER_SEARCH = 50
 LONGEST_VALUE = 200
@@ -147,13 +148,15 @@ def _find_header(lines: Sequence[str], name: str, is_header: IsHeader) -> tuple[
     """
     head = [_checked(line, name, i + 1) for i, line in enumerate(lines[:HEADER_SEARCH])]
     for delimiters in (DELIMITERS[:-1], " "):
-        found = [
-            (index, delimiter, fields)
+        ranked = [
+            (rank, (index, delimiter, fields))
             for index, line in enumerate(head)
             for delimiter in sorted(filter(line.count, delimiters), key=line.count, reverse=True)
             for fields in (_strict(line, delimiter), _split(line, delimiter))
-            if fields and is_header(fields[: limits.COLUMNS])
+            if fields and (rank := is_header(fields[: limits.COLUMNS]))
         ]
+        best = max((rank for rank, _ in ranked), default=0)
+        found = [one for rank, one in ranked if rank == best]
         if found:  # a title may have the words too, but not as the row below it has its values
             fitting = (one for one in found if one[1] != " " or len(_row_below(head, one[0])) == len(one[2]))
             return next(fitting, found[0])

@@ -136,13 +136,13 @@ def _check_periods(label_of: dict[Visit, str], study: Study) -> None:
     if dated and (study.period_dates or study.first_year):
         visit = next(visit for visit in label_of if visit.date)
         raise visit.error("the records have dates, so remove `period_dates` or `first_year` from the config.")
-    spellings: dict[str, str] = {}
+    spellings: dict[object, str] = {}
     for visit, label in label_of.items():
         if study.first_year and visit.year:
             raise visit.error("the records have years, so remove `first_year` from the config.")
-        if re.fullmatch(r"\d+(\.0)?", label):
-            other = spellings.setdefault(label.removesuffix(".0").lstrip("0"), label)
-            if other != label:
-                raise visit.error(f'period "{label}" is written "{other}" elsewhere. Write it one way.')
+        numbered = re.fullmatch(r"\d+(\.0)?", label)
+        key = label.removesuffix(".0").lstrip("0") if numbered else (visit.place, label.casefold())
+        if (other := spellings.setdefault(key, label)) != label:
+            raise visit.error(f'period "{label}" is written "{other}" elsewhere. Write it one way.')
         if dated and (visit.place, label) not in dated:
             raise visit.error(f'period "{label}" has no date, though others have. Give a date in one of its rows.')

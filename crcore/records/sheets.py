@@ -5,10 +5,12 @@ row stands in its file, and `_padded_NAME` marks the values of a column that had
 """
 
 import io
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +29,10 @@ from crcore.records.source import Note, Reading
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 STRAY = "a stray quote is set aside. If it was a ditto mark, write out the value"
 SHORT = "the row ends early; its last values are taken as blank"
+MERGED = "a cell that is merged down from a row above gives this row its value"
 BATCH = 100_000
+LONGEST_HEADER = 100
+"""A header of more characters is known again only if it is repeated exactly."""
 
 
 def read_sheets(
@@ -105,9 +110,7 @@ def _table(
     trimmed = coded.each(_trimmed, columns)
     keep = np.ones(len(lines), dtype=bool)
     for texts in ([""] * len(header), header) if line else ():
-        codes = [pc.index(levels, text.strip()).as_py() for (_, levels, _), text in zip(trimmed, texts, strict=True)]
-        if min(codes) >= 0:
-            keep &= ~np.logical_and.reduce([own == code for (own, _, _), code in zip(trimmed, codes, strict=True)])
+        keep[_rows_like(texts, [(own, levels) for own, levels, _ in trimmed])] = False
     found: dict[str, object] = {"_line": lines[keep]}
     titles = {}
     for i, (title, (own, levels, padded)) in enumerate(zip(header, trimmed, strict=True), start=1):
@@ -122,6 +125,21 @@ def _table(
     table = pd.DataFrame(found, copy=False)
     table.attrs.update(header_line=line, headers=[column_name(text) for text in header], titles=titles)
     return table
+
+
+def _rows_like(texts: Sequence[str], columns: Sequence[tuple[coded.Integers, pa.Array]]) -> coded.Integers:
+    """The rows that hold `texts`, whatever their case, spacing and punctuation."""
+    fitting, gap = [], r"[^\pL\pN]"
+    for text, (codes, levels) in sorted(zip(texts, columns, strict=True), key=lambda pair: len(pair[1][1])):
+        if words := re.findall(r"[^\W_]+", text[:LONGEST_HEADER]):
+            pattern = f"^{gap}*{f'{gap}+'.join(words)}{gap}*$"
+            fits = pc.or_(pc.match_substring_regex(levels, pattern, ignore_case=True), pc.equal(levels, text.strip()))
+        else:
+            fits = pc.equal(levels, text.strip())
+        if not pc.any(fits).as_py():
+            return np.zeros(0, int)
+        fitting.append((codes, fits.to_numpy(zero_copy_only=False)))
+    return np.flatnonzero(np.logical_and.reduce([fits[codes] for codes, fits in fitting]))
 
 
 def _trimmed(column: pa.ChunkedArray) -> tuple[coded.Integers, pa.Array, coded.Mask | None]:
@@ -158,19 +176,20 @@ def _workbook(
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        pages = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in book.sheet_names}
+        pages, merged = {}, {}
+        for title in book.sheet_names:
+            sheet = book.get_sheet_by_name(title)
+            pages[title], merged[title] = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # on a damaged file the library may panic, which is no Exception
         raise input_error(name, None, f"not a readable workbook ({error}).") from None
     for title in set(titles) - set(pages):
         raise input_error(name, None, f'there is no sheet "{title}". {suggestion(title, pages)}')
-    headers = {
-        title: next((i for i, row in enumerate(page[:HEADER_SEARCH]) if is_header([*map(_cell, row)])), None)
-        for title, page in pages.items()
-    }
+    ranks = {title: [is_header([*map(_cell, row)]) for row in page[:HEADER_SEARCH]] for title, page in pages.items()}
+    headers = {title: own.index(max(own)) for title, own in ranks.items() if any(own)}
     filled = [title for title, page in pages.items() if page]
-    chosen = list(titles) or [title for title in filled if headers[title] is not None] or filled[:1]
+    chosen = list(titles) or [title for title in filled if title in headers] or filled[:1]
     if not chosen:
         raise input_error(name, None, "the workbook is empty.")
     names = [f"{name} [{title}]" if chosen[1:] else name for title in chosen]
@@ -178,13 +197,26 @@ def _workbook(
         message = f'the sheet "{title}" is not read, as it lacks the columns. See `columns` if it has records'
         reading.notes[names[0]].append(Note([0], "not_read", "kept", message))
     for title, own in zip(chosen, names, strict=True):
-        start = (
-            headers[title]
-            if headers[title] is not None
-            else next((i for i, row in enumerate(pages[title]) if any(row)), 0)
+        start = headers.get(title, next((i for i, row in enumerate(pages[title]) if any(row)), 0))
+        reading.notes[own].append(
+            Note(_fill_down(pages[title], merged[title], start), "merged_cell", "repaired", MERGED)
         )
         numbered = islice(enumerate(pages[title], start=1), start, None)
         yield own, from_rows(((line, [*map(_cell, row)]) for line, row in numbered), own, reading)
+
+
+def _fill_down(
+    page: list[list[Any]], merged: Iterable[tuple[tuple[int, int], tuple[int, int]]], header: int
+) -> list[int]:
+    """Gives the value of a merged cell to each record that it spans. Returns their lines."""
+    lines = set()
+    for (top, left), (bottom, _) in merged:
+        if header < top < len(page) and left < len(page[top]) and page[top][left] != "":
+            for i in range(top + 1, min(bottom + 1, len(page))):
+                if page[i][left] == "" and any(cell != "" for cell in page[i]):
+                    page[i][left] = page[top][left]
+                    lines.add(i + 1)
+    return sorted(lines)
 
 
 def _cell(value: object) -> str:
