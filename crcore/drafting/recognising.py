@@ -12,7 +12,7 @@ from crcore.config.model import Study
 from crcore.drafting.columns import by_header, guess
 from crcore.errors import InputError
 from crcore.numerals import number
-from crcore.records import coded
+from crcore.records import coded, occasion_headers
 from crcore.records.decoding import decode
 from crcore.records.formats import wide
 from crcore.records.sheets import WORKBOOK_MARKS, read_sheets
@@ -108,7 +108,8 @@ def _kind(table: pd.DataFrame) -> tuple[str, str]:
         return "portal", "files"
     if "plotid" in headers and headers & {"individualid", "tagid", "settraps", "nightuid"}:
         return "neon", "files"
-    marks = [coded.parts(table[column])[1].to_pylist() for column in wide.occasion_columns(table.attrs["titles"])]
+    run = occasion_headers.longest_run(table.attrs["titles"])
+    marks = [coded.parts(table[column])[1].to_pylist() for column in run]
     if "ch" in found or (
         marks and "date" not in found and all(len(m) < 2 or m.lower() in wide.MEANINGS for own in marks for m in own)
     ):

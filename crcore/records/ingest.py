@@ -37,6 +37,11 @@ def ingest(study: Study, sources: Sequence[Source]) -> dict[str, pa.Table]:
     rows, effort, schedule = place_in_time(rows, effort if has_effort else None, declared, place, trapped, study, audit)
     if not study.has_histories:
         rows, effort = drop_overlaps(rows, study.design != "removal", audit), drop_overlaps(effort, False, audit)
+    elif len(replaced):
+        cause = "each capture history is one animal, so `replaced_tags` cannot apply. Join the rows of the two tags."
+        raise audit.error(replaced.iloc[0], cause)
+    elif study.format == "wide":
+        tags.flag_repeated_ids(rows, FORMATS["wide"].tag_scope if study.tag_scope is None else study.tag_scope, audit)
 
     rows, replaced = tags.replace(tags.keys(rows, study.untagged, audit), replaced, audit)
     if study.design == "continuous":

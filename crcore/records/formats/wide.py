@@ -1,18 +1,16 @@
 """A table with a row an animal: a column for each occasion, or RMark's `ch` and `freq`."""
 
-import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from crcore import limits
+from crcore.config.model import KNOWN_COLUMNS, Study
 from crcore.config.values import column_name
 from crcore.errors import input_error, suggestion
-from crcore.records import coded
-from crcore.records.dates import ORDERS, read_date
+from crcore.records import coded, occasion_headers
 from crcore.records.formats.table import named
 from crcore.records.histories import History, frequency, from_histories
-from crcore.records.periods import is_year, natural
 from crcore.records.sheets import read_sheets
 from crcore.records.source import NoRecords, Note, Reading, Source
 
@@ -20,34 +18,35 @@ NAMES = {"ch": ("ch", "history", "capture_history"), "freq": ("freq", "frequency
 TOTAL = r"(?i)(grand |sub)?(totals?|sum):?"
 MEANINGS = {**dict.fromkeys(("", "0", "-", "no", "false"), "0"), **dict.fromkeys(("x", "yes", "true"), "1")}
 MEANINGS |= dict.fromkeys((".", "na"), ".")
+YES_AND_NO = (("Y", "N"), ("T", "F"), ("X", "O"))
+COUNTS = ("count", "counts", "n", "no", "num", "number", "total", "animals", "individuals", "n_animals", "freqs")
+LIST_THEM = "List the occasions, earliest first, in `occasion_columns`."
 
 
 def read(raw: bytes | pd.DataFrame, name: str, reading: Reading) -> Iterator[Source]:
     study = reading.study
 
-    def is_header(fields: Sequence[str]) -> bool:
-        wanted = {*map(column_name, study.columns.get("ch", NAMES["ch"])), *study.occasion_columns}
-        return bool(wanted & set(map(column_name, fields)) or occasion_columns(dict(enumerate(fields))))
-
-    for own, sheet in read_sheets(raw, name, is_header, reading, study.sheet):
+    for own, sheet in read_sheets(raw, name, lambda fields: _as_header(fields, study), reading, study.sheet):
         titles, line = sheet.attrs["titles"], sheet.attrs["header_line"]
         table = coded.plain(named(sheet, own, reading, {**NAMES, **study.columns}))
-        columns = study.occasion_columns or ([] if "ch" in table else occasion_columns(titles))
+        columns = study.occasion_columns or ([] if "ch" in table else occasion_headers.longest_run(titles))
         for column in (column for column in columns if column not in table):
             raise input_error(own, line, f'there is no column "{column}". {suggestion(column, titles)}')
         if not columns and "ch" not in table:
             cause = "there is no `ch` column, and no run of columns such as 1, 2, 3. List them in `occasion_columns`."
             raise NoRecords(*input_error(own, line, cause).args)
-        totals = (
-            table[[column for column in table if not column.startswith("_")]]
-            .apply(lambda cells: cells.str.fullmatch(TOTAL))
-            .any(axis=1)
-        )
-        reading.notes[own].append(
-            Note(table["_line"][totals].tolist(), "total_row", "excluded", "a total, not an animal")
-        )
-        table = table[~totals]
-        marks = _marks(table, columns, own) if columns else table["ch"].str.replace(r"[,' ]", "", regex=True)
+        table = _without_totals(table, columns, next(iter(titles)), reading.notes[own])
+        marks = _marks(table, columns, own) if columns else table["ch"].str.replace(r"[,' ]", "", regex=True).tolist()
+        if columns and not study.occasion_columns:
+            _refuse_stray_occasion(table, columns, titles, study, own, line)
+            if not (ordered := occasion_headers.in_order({column: titles[column] for column in columns})):
+                cause = f"the order of {', '.join(titles[column] for column in columns)[:200]} is not clear."
+                raise input_error(own, line, f"{cause} {LIST_THEM}")
+            if ordered != columns:
+                columns, marks = ordered, _marks(table, ordered, own)
+        if not study.states:
+            marks = _yes_and_no(marks, table, columns, own, reading)
+        _refuse_unnamed_counts(table, titles, own, line)
         about = table[[c for c in table if c not in (*columns, "ch", "freq") and not c.startswith("_")]]
         rows = zip(
             table["_line"].tolist(),
@@ -60,25 +59,84 @@ def read(raw: bytes | pd.DataFrame, name: str, reading: Reading) -> Iterator[Sou
             History(at, text, frequency(count, own, at), dict(zip(about, values, strict=True)))
             for at, text, count, values in rows
         ]
-        source = from_histories(histories, own, reading, _slots([titles[column] for column in columns]), corrected=True)
+        slots = occasion_headers.slots([titles[column] for column in columns])
+        source = from_histories(histories, own, reading, slots, corrected=True)
         source.table.attrs.update(sheet.attrs)
         yield source
 
 
-def occasion_columns(titles: Mapping[str, str] | Mapping[int, str]) -> list[str]:
-    """The longest run of headers that are dates, or that differ only in their numbers."""
-    families = defaultdict(list)
-    for column, title in titles.items():
-        if re.search(r"\d", title):
-            families["date" if _is_date(title) else re.sub(r"\d+", "", title.strip().lower())].append(str(column))
-    longest = max(families.values(), key=len, default=[])
-    if longest is not families.get("date"):
-        longest.sort(key=natural)
-    return longest if len(longest) > 1 else []
+def _as_header(fields: Sequence[str], study: Study) -> int:
+    """A title may have a run too, such as Grid 1 and Grid 2. The header has a column that we know, or a longer run."""
+    names, headers = {**NAMES, **study.columns}, set(map(column_name, fields))
+    if headers & {*map(column_name, names["ch"]), *study.occasion_columns}:
+        return limits.COLUMNS + 1
+    run = [fields[i].strip() for i in occasion_headers.longest_run(dict(enumerate(fields)))]
+    if run and headers & set(map(column_name, names["animal"])):
+        return limits.COLUMNS + 1
+    return len(run) if occasion_headers.could_head(run) else min(len(run), 2)
 
 
-def _is_date(title: str) -> bool:
-    return any(read_date(title.strip(), order) for order in ORDERS)
+def _without_totals(table: pd.DataFrame, columns: Sequence[str], first: str, notes: list[Note]) -> pd.DataFrame:
+    """A total says so in place of an ID; or it is the last row, has no label, and holds the sum of each column."""
+    labels = table["animal"] if "animal" in table else pd.Series("", table.index, dtype="str")
+    if first in table and first not in columns:
+        labels = labels.mask(labels == "", table[first])
+    totals = labels.str.fullmatch(TOTAL).to_numpy(copy=True)
+    if columns and len(table) > 2 and not totals.any() and labels.iloc[-1] == "":
+        cells = table[list(columns)].apply(lambda cells: cells.str.upper().str.removesuffix(".0"))
+        caught = cells.iloc[:-1].isin(["1", "X", "Y", "T", "YES", "TRUE"]).sum()
+        if (cells.iloc[-1].replace("", "0") == caught.astype("str")).all():
+            if caught.max() > 1 and not cells.iloc[:-1].isin(list("23456789")).any(axis=None):
+                totals[-1] = True
+            elif caught.max() > 1 or (labels != "").any():
+                message = "has no label and equals the sum of each column, but counts as an animal. Is it a total?"
+                notes.append(Note([int(table["_line"].iloc[-1])], "doubtful_total", "kept", message))
+    notes.append(Note(table["_line"][totals].tolist(), "total_row", "excluded", "a total, not an animal"))
+    return table[~totals]
+
+
+def _refuse_stray_occasion(
+    table: pd.DataFrame, columns: Sequence[str], titles: Mapping[str, str], study: Study, name: str, line: int | None
+) -> None:
+    """A column of marks beside the run may be an occasion whose header is mistyped or of another kind."""
+    known = {*KNOWN_COLUMNS, *NAMES, "group", *study.columns, *study.split_by, *study.where, *columns}
+    places = [i for i, column in enumerate(titles) if column in columns]
+    marks = {*MEANINGS, "1", "1.0", "0.0", *(cell.lower() for column in columns for cell in table[column].unique())}
+    for column in list(titles)[max(places[0] - 1, 0) : places[-1] + 2]:
+        if column in table and column not in known:
+            cells = set(table[column].str.lower().unique())
+            if cells <= marks and cells - {"", "-", ".", "na"}:
+                cause = f'"{titles[column]}" holds only marks, but its header is not like "{titles[columns[0]]}".'
+                raise input_error(name, line, f"{cause} {LIST_THEM}")
+
+
+def _yes_and_no(
+    marks: list[str], table: pd.DataFrame, columns: Sequence[str], name: str, reading: Reading
+) -> list[str]:
+    """Any letter is a capture in some state, but for the N of a table that has only Y and N, and the like."""
+    used = set("".join(marks).upper())
+    for yes, no in YES_AND_NO:
+        if no in used and used & {yes, "1"} and used <= {yes, no, "1", "0", "."}:
+            if not columns and "0" in used:  # a history that has its own zeros
+                break
+            states = f"If {no} is a state, name it in `states`"
+            for line in table["_line"][(table[list(columns)] == "0").any(axis=1)].head(1):
+                raise input_error(name, line, f"both 0 and {no} may mean no capture. {states}; if not, write it as 0.")
+            message = f"{yes} is taken as a capture and {no} as none. {states}"
+            reading.notes[name].append(Note([0], "yes_no_marks", "repaired", message))
+            digits = str.maketrans(yes + no, "10")
+            return [text.upper().translate(digits) for text in marks]
+    return marks
+
+
+def _refuse_unnamed_counts(table: pd.DataFrame, titles: Mapping[str, str], name: str, line: int | None) -> None:
+    for column in COUNTS if "freq" not in table and "animal" not in table else ():
+        if column in table and table[column].str.fullmatch(r"[+-]?\d+(\.0*)?").all():
+            cause = (
+                f'"{titles.get(column, column)}" may count the animals of each history. If so, set '
+                f"`columns: {{freq: {column}}}`; if it names them, `columns: {{animal: {column}}}`; or else rename it."
+            )
+            raise input_error(name, line, cause)
 
 
 def _marks(table: pd.DataFrame, columns: Sequence[str], name: str) -> list[str]:
@@ -90,15 +148,3 @@ def _marks(table: pd.DataFrame, columns: Sequence[str], name: str) -> list[str]:
             cause = f'"{row[column][:40]}" under {column} is not a mark. Write 0, 1, a letter for a state, or a dot.'
             raise input_error(name, row["_line"], cause)
     return ["".join(row) for row in marks.to_numpy().tolist()]
-
-
-def _slots(titles: Sequence[str]) -> pd.DataFrame | None:
-    """Headers may be dates, years, or a period and an occasion, as in 2.3."""
-    numbers = [re.findall(r"\d+", title) for title in titles]
-    if titles and all(map(_is_date, titles)):
-        return pd.DataFrame({"date": titles}, dtype="str")
-    if titles and all(len(own) == 2 for own in numbers):
-        return pd.DataFrame(numbers, columns=["period", "occasion"], dtype="str")
-    if titles and all(len(own) == 1 and is_year(own[0]) for own in numbers):
-        return pd.DataFrame({"period": [own[0] for own in numbers], "occasion": "1"}, dtype="str")
-    return None
