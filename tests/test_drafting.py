@@ -1,10 +1,13 @@
 """`crcore init --from`, tried as a new user would."""
 
+import pytest
 from conftest import command, read_tables
 
 from crcore.cli.checking import check_archive
 from crcore.cli.starting import draft_config
 from crcore.config.loading import load
+from crcore.drafting.proposing import propose
+from crcore.drafting.recognising import recognise
 
 SITES = ["Берёзовый лес", "Заливной луг"]
 
@@ -47,3 +50,30 @@ def test_every_real_data_set_is_recognised(shared, tmp_path, monitoring):
     order = ["population", "number"]
     by_hand = monitoring["periods"].drop(columns="study").sort_values(order, ignore_index=True)
     assert drafted.drop(columns="study").sort_values(order, ignore_index=True).equals(by_hand)
+
+
+def drafted(write, text):
+    path = write("v.csv", text.replace(" / ", "\n"))
+    return propose([recognise(path)], path.parent)[0]
+
+
+@pytest.mark.parametrize(("other", "capture"), [("Birth date", "Date caught"), ("Banding date", "Capture date")])
+def test_the_date_of_capture_is_preferred_and_its_rival_is_named(write, other, capture):
+    draft = drafted(write, f"Tag,{other},{capture} / a,2017-05-01,2019-06-01 / a,2017-05-01,2019-06-02")
+    assert draft.settings["columns"]["date"] == capture and f'not "{other}"' in draft.comments["columns"]
+
+
+def test_a_column_that_numbers_the_rows_is_not_taken_as_the_tag_in_silence(write):
+    rows = " / 1,2019-06-01,14 / 2,2019-06-02,14"
+    for header in ("Toe clip", "Name"):
+        assert drafted(write, f"ID,Date,{header}{rows}").settings["columns"]["animal"] == header
+    assert "no tag is ever seen twice" in drafted(write, f"ID,Date,Other{rows}").comments["columns"]
+
+
+def test_placeholders_in_either_tag_are_drafted_as_untagged(write):
+    draft = drafted(write, "Date,Right tag,Left tag / 2019-06-01,unmarked,NA / 2019-06-01,7,0")
+    assert draft.settings["untagged"] == ["0", "NA", "unmarked"]
+
+
+def test_dates_that_span_far_less_time_year_first_are_drafted_so(write):
+    assert drafted(write, "Tag,Date / a,19-05-14 / a,19-06-11 / a,19-07-16").settings["date_format"] == "%y-%m-%d"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from crcore.config.values import column_name
@@ -17,6 +18,7 @@ HEADERS = {
     "animal": [
         f"(animal|individual|indiv|ind){_NUMBER}",
         f"((right|r)_?)?{_TAG}{_NUMBER}(_?(right|r|1))?",
+        f"toe_?(clips?|code|marks?){_NUMBER}",
         "right_ear|pit|id|name",
     ],
     "date": [".*date.*|datum|fecha|timestamp"],
@@ -39,6 +41,8 @@ HEADERS = {
     "count": ["catch|removed"],
     "effort": ["traps(_set)?|trap_?nights"],
 }
+CAPTURE_DATE = r"date|(.*_)?((re)?cap|trap|catch|caught|seen|sight|observ|encounter|survey|sampl|collect|check|visit).*"
+OTHER_DATE = r"(.*_)?(birth|born|dob|hatch|band|ring|tag|mark|first|last|death|died|enter|entry|edit|modif|updat|set).*"
 SAMPLE = 200
 
 
@@ -56,15 +60,21 @@ def guess(table: pd.DataFrame) -> dict[str, str]:
     """Our name for each column that has one."""
     columns = [column for column in table if not column.startswith("_")]
     found = by_header(columns)
-    dated = [column for column in columns if _are_dates(table[column], column == found.get("date"))]
-    if found.get("date") not in dated:
+    dated = date_columns(table)
+    if [found.get("date")] != dated[:1]:
         found = {ours: column for ours, column in found.items() if ours != "date" and column not in dated[:1]}
         found |= {"date": dated[0]} if dated else {}
     if "day" in found and "month" not in found:  # then it counts the days of a period
         found.setdefault("occasion", found.pop("day"))
     if "animal" not in found and "second_tag" in found:
         found["animal"] = found.pop("second_tag")
-    if "animal" not in found and not found.keys() & {"count", "effort", "x"}:
+    if found.get("animal") == "id" and found.keys() & {"date", "period", "occasion"} and not recurs([table["id"]]):
+        # It numbers the rows.
+        recurring = (
+            column for column in tag_columns(table) if column not in found.values() and recurs([table[column]])
+        )
+        found["animal"] = next(recurring, "id")
+    if "animal" not in found and not found.keys() & {"count", "effort", "x", "ch"}:
         # Tags are many, and some of them recur.
         counts = {
             c: len(coded.parts(table[c])[1]) for c in columns if c not in found.values() and not _are_measures(table[c])
@@ -72,6 +82,33 @@ def guess(table: pd.DataFrame) -> dict[str, str]:
         if likely := [column for column, count in counts.items() if len(table) / 20 < count < len(table) and count > 9]:
             found["animal"] = max(likely, key=counts.__getitem__)
     return found
+
+
+def date_columns(table: pd.DataFrame) -> list[str]:
+    """Those that hold dates, the likeliest to be the date of capture first."""
+    named = {column: bool(re.fullmatch(HEADERS["date"][0], column)) for column in table if not column.startswith("_")}
+    return sorted(
+        (column for column in named if _are_dates(table[column], named[column])),
+        key=lambda column: (
+            column != "date",
+            bool(re.fullmatch(OTHER_DATE, column)),
+            not re.fullmatch(CAPTURE_DATE, column),
+            not named[column],
+        ),
+    )
+
+
+def tag_columns(table: pd.DataFrame) -> list[str]:
+    """Those whose headers suggest a tag, the likeliest first."""
+    patterns = ("animal", *HEADERS["animal"])
+    return list(dict.fromkeys(column for pattern in patterns for column in table if re.fullmatch(pattern, column)))
+
+
+def recurs(columns: Iterable[pd.Series]) -> bool:
+    """Whether any value is in two rows."""
+    tags = pd.Series(coded.joined(list(columns)))
+    codes = coded.parts(tags)[0][~coded.blank(tags)]
+    return bool(np.bincount(codes).max(initial=0) > 1)
 
 
 def _values(column: pd.Series) -> list[str]:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,13 +11,13 @@ import pandas as pd
 
 from crcore.config.model import HISTORY_FORMATS
 from crcore.config.writing import Draft
-from crcore.drafting.columns import guess
+from crcore.drafting.columns import date_columns, guess, recurs, tag_columns
 from crcore.drafting.recognising import Finding
 from crcore.errors import InputError
 from crcore.records import coded
 from crcore.records.animals import DEATH
 from crcore.records.dates import TIME_OF_DAY, Column
-from crcore.records.tags import PLACEHOLDERS
+from crcore.records.tags import NOT_A_TAG, PLACEHOLDERS
 
 ROLE_WORDS = r"\b(captures?|capt|records?|data|traps?|trapping|effort|nights|\d+)\b"
 FATES = {"dead": DEATH, "removed": r"rem|removed|collected|euthani[sz]ed"}
@@ -121,9 +121,9 @@ def _tables(draft: Draft, tables: Sequence[pd.DataFrame], others: Sequence[pd.Da
             if (ours in shared or (i >= len(tables) and ours in ("effort", "trap", "x", "y"))) and column != ours:
                 columns[ours] += [table.attrs["titles"][column]] * (table.attrs["titles"][column] not in columns[ours])
     named = {ours: titles if titles[1:] else titles[0] for ours, titles in columns.items() if titles[0]}
-    draft.set(
-        "columns", named, "CHECK: our names for your columns. Other columns are kept as covariates." * bool(named)
-    )
+    doubts = _doubts(guesses[: len(tables)]) if draft.settings["format"] == "table" else []
+    comments = [*doubts, *["our names for your columns. Other columns are kept as covariates."] * bool(named)]
+    draft.set("columns", named, f"CHECK: {' Also, '.join(comments)}" * bool(comments))
 
     def values(ours: str) -> list[str]:
         own = (
@@ -143,7 +143,9 @@ def _tables(draft: Draft, tables: Sequence[pd.DataFrame], others: Sequence[pd.Da
         draft.set("design", "removal", "CHECK: there are counts and no tags, so the animals are taken as removed.")
     if "fate" in shared:
         _fates(draft, values("fate"), guesses[0][1]["fate"])
-    if untagged := [tag for tag in values("animal") if re.fullmatch(PLACEHOLDERS, tag.upper()) and "#" not in tag]:
+    patterns = {"animal": PLACEHOLDERS, "second_tag": NOT_A_TAG}
+    none = {tag for ours, pattern in patterns.items() for tag in values(ours) if re.fullmatch(pattern, tag.upper())}
+    if untagged := sorted(tag for tag in none if "#" not in tag):
         draft.set("untagged", untagged, "CHECK: these are taken to mean that the animal had no tag.")
     if "date" in shared:
         _dates(
@@ -167,6 +169,21 @@ def _tables(draft: Draft, tables: Sequence[pd.DataFrame], others: Sequence[pd.Da
         )
 
 
+def _doubts(guesses: Sequence[tuple[pd.DataFrame, Mapping[str, str]]]) -> list[str]:
+    """The columns that might have been chosen instead, and tags that cannot be tags."""
+    doubts = []
+    tags = [table[found["animal"]] for table, found in guesses if "animal" in found]
+    if tags and not recurs(tags):
+        doubts.append("no tag is ever seen twice, so the animal column may only number the rows.")
+    for table, found in guesses:
+        titles = table.attrs["titles"]
+        for ours, candidates in (("date", date_columns), ("animal", tag_columns)):
+            rivals = [f'"{titles[column]}"' for column in candidates(table) if column not in found.values()]
+            if rivals and ours in found:
+                doubts.append(f'the {ours} is taken from "{titles[found[ours]]}", not {" or ".join(rivals)}.')
+    return list(dict.fromkeys(doubts))
+
+
 def _fates(draft: Draft, codes: Sequence[str], header: str) -> None:
     patterns = {"dead": r"1|y|yes|t|true|x|d|dead"} if re.fullmatch("dead|died|death|mortality", header) else FATES
     fates = {
@@ -186,5 +203,7 @@ def _dates(draft: Draft, tables: Sequence[pd.DataFrame]) -> None:
         open_ones = [column for column in columns if len(column.readings) > 1]
         if open_ones and not any(column.form and len(column.readings) == 1 for column in columns):
             forms = open_ones[0].formats()
-            comment = f"CHECK: the dates fit {' and '.join(forms)}. This is the one that makes most nights in a row."
+            comment = (
+                f"CHECK: the dates fit {' and '.join(forms)}. This is the one that keeps the nights most together."
+            )
             draft.set("date_format", max(forms, key=forms.__getitem__), comment)
