@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo install test lint bench lock
+.PHONY: demo install test test-cluster lint bench lock
 
 demo: $(READY)
 	$(BIN)/crcore run config/config.yaml
@@ -16,7 +16,12 @@ $(READY): pyproject.toml requirements.lock
 	touch $@
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# Needs root, and Debian's slurm-wlm, munge and iproute2.
+test-cluster: $(READY)
+	$(BIN)/python -m pip install --quiet snakemake-executor-plugin-slurm
+	$(BIN)/python tests/cluster.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -26,12 +31,15 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/monitoring.py
+	$(BIN)/python benchmarks/national.py
+	$(BIN)/python benchmarks/report_speed.py
 	$(BIN)/python benchmarks/ingest_speed.py
 	$(BIN)/python benchmarks/closed_speed.py
 	$(BIN)/python benchmarks/open_speed.py
 	$(BIN)/python benchmarks/closed_coverage.py
 	$(BIN)/python benchmarks/open_recovery.py
 	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/trend_coverage.py
 	$(BIN)/python benchmarks/published_simulations.py
 
 # Needs uv. Pins names and versions only, for every platform.

@@ -1,3 +1,4 @@
+import os
 import sys
 
 from crcore.stages.batching import reading_threads
@@ -8,7 +9,11 @@ JOBS = Schedule(workflow, config_path(config.get("archive"), workflow.configfile
 STAGE = [sys.executable, "-P", "-m", "crcore.stages"]
 
 
-workdir: str(config.get("results", "results"))
+# A job on a node starts in the results folder if `--directory` named it, but is not told so.
+THERE = workflow.remote_exec and os.path.isdir("work/runs")
+
+
+workdir: "." if THERE else str(config.get("results", "results"))
 
 
 wildcard_constraints:

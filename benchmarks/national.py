@@ -19,7 +19,7 @@ from statistics import median
 import crcore
 
 YEARS, PERIODS, SIZE = 20, 3, 150
-SAMPLE = 2
+SAMPLE = 1
 """The studies on which R is timed."""
 IMPORTS = "import crcore.stages.run, crcore.stages.{}"
 
@@ -120,7 +120,7 @@ def main(studies: int) -> int:
         else:
             ours = run(sample, cores=1).seconds
             tell(
-                "Share of R's time", ours / theirs, 0.05, f"{SAMPLE} studies on 1 core: {ours:.1f} s and {theirs:.0f} s"
+                "Share of R's time", ours / theirs, 0.05, f"{SAMPLE} study on 1 core: {ours:.1f} s and {theirs:.0f} s"
             )
     return int(any(misses))
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 import crcore
 from crcore.series.regional import combine, relative
-from crcore.series.trend import slope
+from crcore.series.trend import OF_NUMBERS, OF_RATES, slope
 from crcore.series.yearly import Yearly
 from crcore.simulation.catching import Catching
 from crcore.simulation.population import Biology, simulate
@@ -65,9 +65,11 @@ def measured(rng: np.random.Generator, years: np.ndarray, truth: np.ndarray, err
     return Yearly(years, rng.multivariate_normal(truth, covariance), covariance, np.full(len(years), 50.0))
 
 
-def series(rng: np.random.Generator, count: int, sd: float, persistence: float, error: float) -> Outcome:
+def series(
+    rng: np.random.Generator, count: int, sd: float, persistence: float, error: float, of: str = "abundance"
+) -> Outcome:
     own = measured(rng, np.arange(count), ups_and_downs(rng, count, sd, persistence), error)
-    return {"abundance": (0, *slope(own).limits())}
+    return {of: (0, *slope(own, OF_NUMBERS if of == "abundance" else OF_RATES).limits())}
 
 
 def region(rng: np.random.Generator, sites: int, shared: float) -> Outcome:
@@ -89,6 +91,8 @@ SCENARIOS = {
     "series: 10 years, persistence 0.5": (series, 10, 0.3, 0.5, 0.1),
     "series: 30 years, persistence 0.6": (series, 30, 0.3, 0.6, 0.15),
     "series: 20 years, mostly sampling error": (series, 20, 0.1, 0.3, 0.25),
+    "series: 10 years of rates, independent": (series, 10, 0.2, 0, 0.15, "survival"),
+    "series: 20 years of rates, persistence 0.2": (series, 20, 0.2, 0.2, 0.15, "survival"),
     "region: 5 sites enter and leave": (region, 5, 0.1),
     "region: 15 sites enter and leave": (region, 15, 0.2),
 }
@@ -96,7 +100,7 @@ SCENARIOS = {
 
 def one_run(name: str, seed: int) -> Outcome:
     scenario, *settings = SCENARIOS[name]
-    return scenario(np.random.default_rng([seed, *name.encode()]), *settings)
+    return scenario(np.random.default_rng([*name.encode(), seed]), *settings)
 
 
 def main(runs: int) -> int:

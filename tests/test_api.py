@@ -98,4 +98,4 @@ def test_undated_periods_whose_labels_may_missort_are_a_caution():
     captures = pd.read_csv(ROOT / "data" / "mice.csv").query("date < '2013'")
     captures = captures.assign(period=pd.to_datetime(captures.pop("date")).dt.month_name())
     rates = crcore.estimate(captures).estimates.query("quantity == 'survival' and status != 'not_estimable'")
-    assert {"jolly_seber", "cjs", "robust"} <= set(rates.method) and rates.reason.str.contains("`period_dates`").all()
+    assert {"jolly_seber", "cjs", "popan"} <= set(rates.method) and rates.reason.str.contains("`period_dates`").all()

@@ -22,13 +22,11 @@ def yearly(years, values, se):
     )
 
 
-def test_with_no_sampling_error_and_no_persistence_the_interval_is_students(monkeypatch):
-    monkeypatch.setattr("crcore.series.trend.PERSISTENCE", np.array([0.0]))
-    monkeypatch.setattr("crcore.series.trend.PERSISTENCE_PRIOR", np.array([1.0]))
+def test_with_no_sampling_error_and_no_persistence_the_interval_is_students():
     years, values = np.arange(12), np.random.default_rng(1).normal(0, 0.3, 12) - 0.05 * np.arange(12)
     line = stats.linregress(years, values)
     half = stats.t.ppf(0.975, 10) * line.stderr
-    assert slope(yearly(years, values, 0.03)).limits() == pytest.approx(
+    assert slope(yearly(years, values, 0.03), np.eye(5)[0]).limits() == pytest.approx(
         (line.slope - half, line.slope + half), abs=half / 30
     )
 

@@ -6,7 +6,7 @@ from math import exp, expm1, log1p
 import numpy as np
 
 from crcore.config.reporting import Alert, Trends
-from crcore.series.trend import FEWEST_YEARS, Slope, classify, slope
+from crcore.series.trend import FEWEST_YEARS, OF_NUMBERS, OF_RATES, Slope, classify, slope
 from crcore.series.yearly import Yearly
 from crcore.tables import Row
 
@@ -76,11 +76,11 @@ def _trend(series: Yearly | None, quantity: str, band: float, dated: bool) -> Ro
         mean = float(series.values.mean())
         if mean < 4 * np.sqrt(max(series.covariance.mean(), 0)) or mean <= 0:
             return row | {"reason": "the mean number of recruits is itself too uncertain"}
-        found = slope(series.scaled(1 / mean))
+        found = slope(series.scaled(1 / mean), OF_RATES)
         rates = [found.value, *found.limits()]
         row |= {"se": found.se}
     else:
-        found = slope(series)
+        found = slope(series, OF_NUMBERS if quantity == "abundance" else OF_RATES)
         logs = [found.value, *found.limits()]
         if max(map(abs, logs)) > WIDEST:
             return row | {"reason": "the data put no useful limits on it"}

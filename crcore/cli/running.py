@@ -74,7 +74,7 @@ def _where(profile: str | None, cores: int | None) -> list[str]:
     """On a cluster, `--cores all` would hold the jobs together to the cores of the machine that submits them."""
     if profile and (HOME / "workflow" / "profiles" / profile).is_dir() and not Path(profile).is_dir():
         if profile == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
-            raise InputError('--profile slurm needs its plugin. Install crcore with the extra: "crcore[slurm]".')
+            raise InputError("--profile slurm needs its plugin: pip install snakemake-executor-plugin-slurm")
         where = ["--profile", str(HOME / "workflow" / "profiles" / profile)]
         if profile == "slurm" and not cores:
             return where

@@ -12,6 +12,7 @@ LEAST_CAUGHT = 0.02
 SEARCH_LIMIT = 1e5
 """The highest abundance that is sought or reported, in multiples of the animals seen."""
 AT_CATCH = "at its lower bound, the number of animals caught"
+WIDEST_LOG = 50
 
 
 def abundance(size: float, variance: float, seen: float, ceiling: Callable[[], float]) -> Estimate:
@@ -82,6 +83,8 @@ def growth(before: Estimate, after: Estimate, se: float | None = None) -> Estima
     if any(size.upper - size.value > 2 * Z * own for size, own in zip((before, after), spreads, strict=True)):
         down = max(down, hypot(log(after.value / after.lower), log(before.upper / before.value)))
         up = max(up, hypot(log(after.upper / after.value), log(before.value / before.lower)))
+    if max(down, up) > WIDEST_LOG:
+        return Estimate.not_estimable("the data put no useful limits on it")
     cautions = precision(ratio, se)
     if AT_CATCH in before.cautions + after.cautions:
         cautions = ("one of the two abundances is at its lower bound, the number of animals caught",)

@@ -57,7 +57,9 @@ def overview(populations: Sequence[Subject], regions: Sequence[Subject], recent_
         ],
         "Increasing now": [finding(s, "recent") for s in ranked if s.recent["trend"] == "increasing"],
         "Increased over the whole series": [
-            finding(s, "all") for s in ranked if s.whole["trend"] == "increasing" and s.recent["trend"] in (None, "uncertain", "stable")
+            finding(s, "all")
+            for s in ranked
+            if s.whole["trend"] == "increasing" and s.recent["trend"] in (None, "uncertain", "stable")
         ],
         "Across sites": [finding(s, "recent") for s in shared if s.recent["trend"] in ("declining", "increasing")],
     }
@@ -85,7 +87,11 @@ def _headline(populations: Sequence[Subject], classes: Counter[str]) -> str:
     else:
         recent = "No population is clearly declining now."
     fallen = sum(subject.whole["trend"] == "declining" for subject in populations)
-    return recent + f" Over the whole series, {words.count(fallen, 'population has', 'populations have')} declined." * bool(fallen)
+    return (
+        recent
+        + f" Over the whole series, {words.count(fallen, 'population has', 'populations have')} declined."
+        * bool(fallen)
+    )
 
 
 def finding(subject: Subject, span: str) -> Finding:

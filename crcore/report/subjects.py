@@ -17,6 +17,8 @@ from crcore.tables import Row
 INFORMATIVE = 30
 """The animals that it takes, unless there is a trend, to be listed before the sparse populations."""
 URGENCY = ("declining", "uncertain", "stable", "increasing")
+BETWEEN_REASONS = re.compile(r"; (?!add |blank |check |give |if |most often|use )")
+"""A reason may end in advice, which belongs with it."""
 Key = tuple[str | None, ...]
 
 
@@ -108,7 +110,7 @@ class Subject:
         )
         said = defaultdict(list)
         for row in rows:
-            for reason in filter(None, re.sub(r" \(CV [\d%]+\)", "", row["reason"] or "").split("; ")):
+            for reason in filter(None, BETWEEN_REASONS.split(re.sub(r" \(CV [\d%]+\)", "", row["reason"] or ""))):
                 said["No estimate: " * (row["estimate"] is None) + reason].append(row["year"])
         counted = ["Populations"] * (not method)
         table = [

@@ -47,7 +47,9 @@ def abundance(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     if len(usable) < len(periods):
         # The periods with no estimate may have held no more than the animals known alive.
         least = (size.lower * len(usable) + float(alive[periods].sum() - alive[usable].sum())) / len(periods)
-        reason = f"the mean of only {len(usable)} of the {len(periods)} periods of {year}, and the rest may have been lower"
+        reason = (
+            f"the mean of only {len(usable)} of the {len(periods)} periods of {year}, and the rest may have been lower"
+        )
         size = replace(size, lower=min(size.lower, least)).with_doubt(reason)
     return size
 

@@ -15,7 +15,9 @@ from crcore.series.yearly import Yearly
 
 FEWEST_YEARS = 4
 PERSISTENCE = np.array([0.0, 0.2, 0.4, 0.6, 0.8])
-PERSISTENCE_PRIOR = np.array([0.35, 0.25, 0.2, 0.13, 0.07])
+OF_NUMBERS = np.array([0.2, 0.2, 0.2, 0.2, 0.2])
+OF_RATES = np.array([0.65, 0.22, 0.09, 0.03, 0.01])
+"""Priors for the persistence. Survivors carry a good year's numbers into the next; its survival and recruits pass."""
 SIZES = 24
 POINTS = np.linspace(-6, 6, 241)
 
@@ -50,7 +52,7 @@ class Slope:
         return float(lower), float(upper)
 
 
-def slope(series: Yearly) -> Slope:
+def slope(series: Yearly, prior: Floats = OF_NUMBERS) -> Slope:
     years, values, count = series.years - series.years.mean(), series.values, len(series.years)
     design = np.column_stack([np.ones(count), years])
     # An error that all the years share moves the line up or down, and has no bearing on its scatter.
@@ -69,7 +71,7 @@ def slope(series: Yearly) -> Slope:
     lines = (inverse @ cross[:, :2, 2:])[:, :, 0]
     misfit = cross[:, 2, 2] - (lines * cross[:, :2, 2]).sum(axis=1)
     logs = (np.log(np.linalg.det(inverse)) - misfit) / 2 - np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
-    weights = np.exp(logs - logs.max()) * np.tile(PERSISTENCE_PRIOR, SIZES)
+    weights = np.exp(logs - logs.max()) * np.tile(prior, SIZES)
     weights /= weights.sum()
     usual = np.interp(0.5, weights.reshape(SIZES, -1).sum(axis=1).cumsum(), edges[1:] - sampling)
     return Slope(lines[:, 1], np.sqrt(inverse[:, 1, 1]), weights, float(weights @ lines[:, 0]), float(np.sqrt(usual)))

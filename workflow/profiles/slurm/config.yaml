@@ -1,4 +1,4 @@
-# Needs `pip install "crcore[slurm]"`, and a results folder that the nodes share.
+# Needs the extra `slurm`, and a results folder that the nodes share.
 executor: slurm
 jobs: 100
 retries: 2

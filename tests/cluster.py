@@ -1,0 +1,87 @@
+"""`make test-cluster`: runs the demo on a one-node Slurm of its own, and compares the tables with a local run's.
+
+The cluster lives in namespaces of its own. Its only network is a private loopback, and all its processes end with it.
+"""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from conftest import ROOT, command, digests
+
+SETTINGS = """\
+ClusterName=crcore
+SlurmctldHost=localhost(127.0.0.1)
+SlurmUser=root
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+SlurmctldLogFile={folder}/slurmctld.log
+SlurmdLogFile={folder}/slurmd.log
+JobCompType=jobcomp/filetxt
+JobCompLoc={folder}/jobs.txt
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+SlurmdParameters=config_overrides
+MinJobAge=3600
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+PartitionName=main Nodes=localhost Default=YES State=UP
+"""
+STAGES = {"ingest", "summarise", "estimate", "chain", "aggregate", "report"}
+
+
+def start(folder):
+    socket.sethostname("localhost")
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    # The resolver takes a machine that has only 127.0.0.1 for one with no IPv4.
+    subprocess.run(["ip", "address", "add", "127.0.0.2/8", "dev", "lo"], check=True)
+    folder.chmod(0o755)
+    (folder / "slurm.conf").write_text(SETTINGS.format(folder=folder))
+    os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
+    subprocess.run(["mungekey", "--create", "--keyfile", folder / "munge.key-file"], check=True)
+    files = [f"--{name}={folder}/munge.{name}" for name in ("socket", "key-file", "pid-file", "log-file", "seed-file")]
+    for daemon in (["munged", *files], ["slurmctld"], ["slurmd", "-N", "localhost"]):
+        subprocess.run(daemon, check=True)
+    for _ in range(60):
+        if subprocess.run(["sinfo", "-h", "-o", "%T"], capture_output=True, text=True).stdout.strip() == "idle":
+            return
+        time.sleep(0.5)
+    sys.exit("Slurm did not start.\n" + "".join(path.read_text() for path in folder.glob("slurm*.log")))
+
+
+def compare(folder):
+    config = ROOT / "config" / "config.yaml"
+    # This cluster keeps no accounts, so `sacct` could not say how a job ended.
+    quick = ["--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"]
+    for name, options in (("local", []), ("cluster", ["--profile", "slurm", "--", *quick])):
+        done = command("run", config, "--results", folder / name, *options)
+        assert done.returncode == 0, done.stderr
+    jobs = (folder / "jobs.txt").read_text().splitlines()
+    log = (folder / "cluster" / "logs" / "snakemake.log").read_text()
+    assert set(re.findall(r"slurm_logs/rule_(\w+)/", log)) == STAGES, log
+    assert all("JobState=COMPLETED" in job and "TimeLimit=UNLIMITED" not in job for job in jobs), jobs
+    assert digests(folder / "cluster") == digests(folder / "local")
+    print(f"Slurm ran {len(jobs)} jobs. All {len(digests(folder / 'local'))} table files equal the local run's.")
+
+
+if __name__ == "__main__":
+    if os.geteuid() or not all(map(shutil.which, ("slurmctld", "munged", "unshare", "ip"))):
+        sys.exit("This needs root, and Debian's packages slurm-wlm, munge and iproute2.")
+    if os.getpid() != 1:
+        spaces = ["--net", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"]
+        os.execvp("unshare", ["unshare", *spaces, sys.executable, __file__])
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
+        start(Path(temporary))
+        compare(Path(temporary))
