@@ -119,9 +119,7 @@ def main(studies: int) -> int:
             print("R was not timed: it needs Rscript, with the packages Rcapture and marked.")
         else:
             ours = run(sample, cores=1).seconds
-            tell(
-                "Share of R's time", ours / theirs, 0.05, f"{SAMPLE} study on 1 core: {ours:.1f} s and {theirs:.0f} s"
-            )
+            tell("Share of R's time", ours / theirs, 0.05, f"{SAMPLE} study on 1 core: {ours:.1f} s and {theirs:.0f} s")
     return int(any(misses))
 
 

@@ -49,7 +49,8 @@ def start(folder):
     subprocess.run(["ip", "address", "add", "127.0.0.2/8", "dev", "lo"], check=True)
     folder.chmod(0o755)
     (folder / "slurm.conf").write_text(SETTINGS.format(folder=folder))
-    os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
+    # Snakemake clears SLURM_CONF on the node. This mount is seen only here, and leaves the machine's own files alone.
+    subprocess.run(["mount", "--bind", folder, "/etc/slurm"], check=True)
     subprocess.run(["mungekey", "--create", "--keyfile", folder / "munge.key-file"], check=True)
     files = [f"--{name}={folder}/munge.{name}" for name in ("socket", "key-file", "pid-file", "log-file", "seed-file")]
     for daemon in (["munged", *files], ["slurmctld"], ["slurmd", "-N", "localhost"]):
@@ -80,7 +81,7 @@ if __name__ == "__main__":
     if os.geteuid() or not all(map(shutil.which, ("slurmctld", "munged", "unshare", "ip"))):
         sys.exit("This needs root, and Debian's packages slurm-wlm, munge and iproute2.")
     if os.getpid() != 1:
-        spaces = ["--net", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"]
+        spaces = ["--net", "--uts", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
         os.execvp("unshare", ["unshare", *spaces, sys.executable, __file__])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         start(Path(temporary))

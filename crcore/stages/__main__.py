@@ -19,3 +19,5 @@ if __name__ == "__main__":
     except InputError as error:
         print(f"{work.BAD_INPUT}{error}", file=sys.stderr)
         sys.exit(2)
+    except OSError as error:
+        sys.exit(f"The {stage} job could not read or write its files: {error}")
