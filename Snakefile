@@ -5,7 +5,7 @@ from crcore.stages.batching import reading_threads
 from crcore.stages.scheduling import Schedule, config_path, done, log_of
 
 # `--configfile` names the archive, and `--config results=DIR` says where the results go.
-JOBS = Schedule(workflow, config_path(config.get("archive"), workflow.configfiles, workflow.basedir))
+JOBS = Schedule(workflow, config_path(workflow.configfiles, workflow.basedir))
 STAGE = [sys.executable, "-P", "-m", "crcore.stages"]
 
 

@@ -14,6 +14,7 @@ from statistics import median
 
 import duckdb
 
+from crcore.stages.batching import first_jobs
 from crcore.stages.preparing import prepare
 
 ROUNDS, TIMES, MEGABYTES = 5, 3, 2000
@@ -51,9 +52,10 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         measure("-c", DUCKDB, RECORDS)
         Path("config.yaml").write_text("studies: [{name: large, files: records.csv, split_by: [site, species]}]")
-        run = prepare(Path("config.yaml").absolute())
+        run = prepare(Path("config.yaml").absolute(), Path(), keep_going=False)
         run.save()
-        job = ("-m", "crcore.stages", "ingest", run.file, run.studies[0].records)
+        run.save_jobs("ingest", first_jobs(run)["ingest"])
+        job = ("-m", "crcore.stages", "ingest", run.name, "0")
         rounds = [(measure(*job), measure("-c", DUCKDB, COPY)) for _ in range(ROUNDS)]
         rows, used = duckdb.sql("SELECT rows, used FROM 'work/records/*/inputs.parquet'").fetchall()[0]
     ours, bare = (median(pair[i][0] for pair in rounds) for i in (0, 1))

@@ -16,7 +16,8 @@ from crcore.config.model import Archive
 from crcore.errors import input_error
 from crcore.tables import Row
 
-COMPARED = ("timeseries", "trends", "periods")
+SUBJECT = ("study", "population", "region", "species")
+COMPARED = ("timeseries", "regions", "trends", "alerts", "periods")
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,10 @@ class Changes:
     """For each population: its `years` that are new, and whether it `is_new` itself."""
     lost_years: list[Row]
     revised: list[Row]
-    """Rows of `timeseries`, each with the `old` one. The largest `shift`, in standard errors, comes first."""
+    """Rows of `timeseries` and `regions`, each with the `old` one. The largest `shift`, in SEs, comes first."""
     trends: list[Row]
+    alerts: tuple[int, int]
+    """How many are new, and how many have ended."""
 
     @property
     def causes(self) -> list[str]:
@@ -78,6 +81,7 @@ class Changes:
             *lines,
             f"Annual estimates revised: {len(self.revised):,}{moved}.",
             f"Trends that changed class: {len(self.trends):,}.",
+            f"Alerts: {self.alerts[0]:,} new, {self.alerts[1]:,} ended.",
         ]
 
     @property
@@ -102,13 +106,24 @@ def compare(old: Stored, new: Stored) -> Changes:
     if not software and old.provenance.get("code") != new.provenance.get("code"):
         software = ["crcore's code, within one version"]
     differing = changed_settings(old.provenance["config"], new.provenance["config"])
+    raised = [
+        {tuple(row[key] for key in (*SUBJECT, "rule")) for row in stored.tables["alerts"].to_pylist()}
+        for stored in (old, new)
+    ]
     trends = [
         {**row, "old": was}
-        for was, row in _paired(old, new, "trends", ("study", "population", "region", "species", "quantity", "span"))
+        for was, row in _paired(old, new, "trends", (*SUBJECT, "quantity", "span"))
         if was["trend"] != row["trend"]
     ]
     return Changes(
-        data, differing, software, _gained(before, after), _gained(after, before), _revised(old, new), trends
+        data,
+        differing,
+        software,
+        _gained(before, after),
+        _gained(after, before),
+        _revised(old, new),
+        trends,
+        (len(raised[1] - raised[0]), len(raised[0] - raised[1])),
     )
 
 
@@ -119,11 +134,15 @@ def changed_settings(*configs: Mapping[str, Any]) -> list[str]:
     differing = [
         f"study {name} is {'new' if name in studies[1] else 'gone'}" for name in sorted(studies[0] ^ studies[1])
     ]
+    kept, changed = studies[0] & studies[1], defaultdict(list)
+    for key in settings[0] | settings[1]:
+        was, now = (own.get(key, "nothing") for own in settings)
+        if was != now and key[0] != "studies":
+            differing.append(f"{'.'.join(key)} from {was} to {now}")
+        elif was != now and key[1] in kept:
+            changed[f"{'.'.join(key[2:])} from {was} to {now}"].append(key[1])
     differing += [
-        f"{'.'.join(key)} from {settings[0].get(key, 'nothing')} to {settings[1].get(key, 'nothing')}"
-        for key in settings[0] | settings[1]
-        if settings[0].get(key) != settings[1].get(key)
-        and not (key[0] == "studies" and key[1] in studies[0] ^ studies[1])
+        f"{change} ({'every study' if len(own) == len(kept) else ', '.join(own)})" for change, own in changed.items()
     ]
     return differing
 
@@ -158,7 +177,9 @@ def _paired(old: Stored, new: Stored, table: str, keys: tuple[str, ...]) -> Iter
 def _revised(old: Stored, new: Stored) -> list[Row]:
     """A number that appears, or has no standard error, has no shift. One that is withdrawn has an infinite one."""
     found = []
-    for was, row in _paired(old, new, "timeseries", ("study", "population", "year", "quantity")):
+    own = _paired(old, new, "timeseries", ("study", "population", "year", "quantity"))
+    for was, row in (*own, *_paired(old, new, "regions", ("region", "species", "year", "quantity"))):
+        was, row = ({**dict.fromkeys((*SUBJECT, "method")), **one} for one in (was, row))
         before, after = was["estimate"], row["estimate"]
         if before is None or after is None:
             if before is not after:
@@ -179,7 +200,7 @@ def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _flat(value: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and key[-1:] != ("groups",):  # their order says which frequency is whose
         for name, item in value.items():
             yield from _flat(item, (*key, name))
     else:

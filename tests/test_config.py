@@ -10,8 +10,6 @@ from crcore.models.closed import continuous
 from crcore.models.closed.selection import MODELS
 from crcore.models.closed.suite import ESTIMATORS
 from crcore.records.formats import FORMATS
-from crcore.stages.work import TABLES
-from crcore.tables import SCHEMAS
 
 STUDY = "studies:\n  - name: a\n    files: [c.csv]\n"
 
@@ -73,7 +71,6 @@ def test_the_names_that_light_modules_repeat_agree_with_the_registers():
     assert set(get_args(analysis.ClosedMethod)) == {"model_average", *ESTIMATORS}
     assert set(get_args(analysis.ContinuousMethod)) == set(continuous.MODELS)
     assert set(get_args(model.Study.model_fields["format"].annotation)) == set(FORMATS)
-    assert tuple(SCHEMAS) == TABLES
 
 
 def test_every_key_is_documented():

@@ -12,6 +12,12 @@ import time
 import pytest
 from conftest import ROOT, command, digests, run_archive
 
+from crcore.comparing import changed_settings
+from crcore.config.model import Archive
+from crcore.stages import ingest
+from crcore.stages.batching import first_jobs
+from crcore.stages.preparing import prepare, resolved_settings
+
 CONFIG = "studies:\n  - {name: mice, files: mice.csv, split_by: species}\n"
 RUN = [sys.executable, "-m", "crcore", "run", "--cores", "2"]
 
@@ -139,3 +145,38 @@ def test_results_of_release_0_1_are_compared_and_verified_as_far_as_they_allow(a
     assert done.returncode == 1 and "kept no digests" in done.stdout and "Inputs:      match" in done.stdout
     done = command("diff", results, by_year[2013] / "results")
     assert "The settings did not change" in done.stdout and "crcore 0.1.0 to" in done.stdout
+
+
+def test_a_file_that_changes_while_its_job_waits_is_not_stored_under_its_old_key(archive, monkeypatch):
+    monkeypatch.chdir(archive)
+    run = prepare(archive / "config.yaml", archive, keep_going=False)
+    run.save()
+    run.save_jobs("ingest", first_jobs(run)["ingest"])
+    mice_until(archive, 2013)
+    ingest.run(run, 0)
+    assert "mice.csv: was changed after the run began" in run.failures()["mice"]
+    assert not (archive / "work" / "records").exists()
+
+
+def test_purged_work_is_redone_and_a_users_own_files_are_kept(archive, by_year):
+    results = archive / "results"
+    for path in list(results.glob("work/**/estimates.*")):
+        path.unlink()
+    own = [results / "report" / "populations" / "my-notes.html", results / "report" / "logo.png"]
+    for path in own:
+        path.write_text("mine")
+    (archive / "config.yaml").write_text("title: New\n" + CONFIG)
+    (results / "tables" / "tests.csv").write_text("edited")
+    assert command("run", "--", "tables/estimates.csv", "--config", "other=1", cwd=archive).returncode == 0
+    assert digests(results) == digests(by_year[2012] / "results")
+    assert all(path.exists() for path in own)
+
+
+def test_the_stored_settings_load_again_and_keep_the_order_of_groups():
+    def stored(**keys):
+        return resolved_settings(Archive.model_validate({"studies": [{"name": "s", "files": "a.inp", **keys}]}))
+
+    settings = stored(fates={"dead": ["dead", "removed"]})
+    assert resolved_settings(Archive.model_validate(settings)) == settings
+    sex, colony = {"sex": ["m", "f"]}, {"colony": ["p", "q"]}
+    assert len(changed_settings(stored(groups=sex | colony), stored(groups=colony | sex))) == 1

@@ -93,7 +93,7 @@ def two_years(tmp_path_factory):
     (folder / "logo").write_bytes(base64.b64decode(PIXEL))
     config = {
         "title": MARKUP,
-        "regions": {MARKUP: {"site": NAMES[:2]}},
+        "regions": {MARKUP: {"site": NAMES[:2]}, "Typo": {"stie": "x"}},
         "report": {"agency": "</p>" + MARKUP, "logo": "logo", "year": 2031},
         "studies": [{"name": "../<b>", "files": "c.csv", "split_by": "site"}],
     }
@@ -139,6 +139,12 @@ def test_the_workbook_holds_no_formula_and_explains_each_column(two_years):
 def test_a_region_counts_the_populations_behind_it(two_years):
     index = crcore.load(two_years / "new").regions.query("quantity == 'abundance_index'")
     assert index.groupby("region").populations.agg(list).to_dict() == {"All sites": [3] * 5, MARKUP: [2] * 5}
+
+
+def test_a_region_that_names_an_unknown_column_is_warned_of(two_years):
+    done = command("run", two_years / "c.yaml", "--results", two_years / "new")
+    assert 'Region "Typo": no population has a single value of "stie". Did you mean "site"?' in done.stdout
+    assert "Did you mean &#34;site&#34;" in (two_years / "new" / "report" / "index.html").read_text()
 
 
 def test_diff_and_the_report_say_what_changed(two_years):

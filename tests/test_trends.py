@@ -73,9 +73,9 @@ def test_sites_that_enter_and_leave_make_no_trend():
 
 def test_a_fall_that_sites_share_is_kept_and_years_with_no_link_are_set_apart():
     sites = [yearly(years, level - 0.1 * np.array(years), 0.1) for level, years in ((3, range(6)), (6, range(4, 10)))]
-    found = combine([*sites, yearly([20, 21], [9, 9], 0.1)])
+    found = combine([*sites, yearly(range(-20, -5), np.full(15, 9), 0.1)])
     assert slope(found.series).value == pytest.approx(-0.1)
-    assert found.unlinked == {20: 1, 21: 1}
+    assert found.unlinked == dict.fromkeys(range(-20, -5), 1)
 
 
 def trapped(sizes):
@@ -95,7 +95,22 @@ def test_years_trapped_only_in_spring_are_not_a_decline():
     results = crcore.estimate(trapped({key: size for key, size in sizes.items() if key[0] < 2008 or key[1] == 4}))
     annual = results.timeseries.query("quantity == 'abundance'")
     assert stats.linregress(annual.year.astype(float), np.log(annual.estimate)).slope < -0.05
+    assert annual[annual.reason.str.contains("another season", na=False)].year.tolist() == [2008, 2009, 2010, 2011]
     assert abundance_trend(results).trend == "stable"
+
+
+def test_a_falling_chance_of_capture_is_not_a_decline():
+    rng, rates = np.random.default_rng(5), []
+    for _ in range(12):
+        alive, rows = np.arange(400), []
+        for i in range(10):
+            rows += [(str(animal), f"{2010 + i}-06-01") for animal in alive[rng.random(400) < 0.7 - 0.05 * i]]
+            alive = np.where(rng.random(400) < 0.7, alive, 400 * (i + 1) + np.arange(400))
+        results = crcore.estimate(
+            pd.DataFrame(rows, columns=["animal", "date"]), analysis={"cjs": "none", "popan": "none"}
+        )
+        rates.append(abundance_trend(results).estimate)
+    assert np.mean(rates) == pytest.approx(0, abs=0.02)  # the catch itself falls by a tenth a year
 
 
 def test_the_last_ten_years_and_the_whole_series_are_told_apart():

@@ -18,6 +18,7 @@ from crcore.models.open.jolly_seber import jolly_seber
 from crcore.models.open.mnka import mnka
 from crcore.models.robust import pooled_tests
 from crcore.models.robust.adhoc import robust_adhoc
+from crcore.series.annual import OTHER_SEASON, out_of_season
 from crcore.series.choice import series
 from crcore.series.timeline import Timeline
 from crcore.summaries.unpacking import open_statistics
@@ -55,12 +56,18 @@ def _analyse(study: Study, own: Mapping[str, pa.Table]) -> dict[str, list[Row]]:
     timeline = Timeline([period["year"] for period in periods], [period["time"] for period in periods], study.years)
     settings = study.analysis
     annual = list(series(chains | found.chains, timeline, settings.abundance_series, settings.survival_series))
-    by_year = {"timeseries": list(_annual(annual, periods)), "yearly": list(yearly_rows(annual, periods, timeline))}
+    by_year = {
+        "timeseries": list(_annual(annual, periods, timeline)),
+        "yearly": list(yearly_rows(annual, periods, timeline)),
+    }
     return {"tests": found.tests, "models": found.models, "estimates": estimates, **by_year}
 
 
-def _annual(annual: Sequence[Annual], periods: Sequence[Row]) -> Iterator[Row]:
+def _annual(annual: Sequence[Annual], periods: Sequence[Row], timeline: Timeline) -> Iterator[Row]:
+    sizes = {year: chain for year, quantity, chain, size in annual if quantity == "abundance" and size.estimable}
+    unusual = out_of_season(sizes[min(sizes)], timeline, list(sizes)) if sizes else set()
     for year, quantity, chain, estimate in annual:
+        estimate = estimate.with_doubt(*[OTHER_SEASON] * (quantity == "abundance" and year in unusual))
         averaged = (chain.method, chain.model) == ("robust_adhoc", "average") and quantity in ("abundance", "growth")
         method = "model_average" if averaged else chain.method
         labels = {**about(periods[0]), "year": year, "quantity": quantity, "method": method, "model": chain.model}

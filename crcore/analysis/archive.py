@@ -13,6 +13,7 @@ from crcore.analysis.rows import to_row
 from crcore.analysis.trends import FEWEST_ANIMALS, alert_rows, trend_rows
 from crcore.analysis.yearly import IN_LOGS, from_row
 from crcore.config.reporting import WHOLE_ARCHIVE, Trends
+from crcore.errors import suggestion
 from crcore.models import intervals
 from crcore.models.estimate import Estimate
 from crcore.series.regional import combine, relative
@@ -26,8 +27,15 @@ ONE_POPULATION = "rests on one population"
 UNLINKED = "no population was trapped both in this year and in those of the rest of the series"
 
 
-def finish_archive(parts: Iterable[Mapping[str, pa.Table]], regions: Regions, settings: Trends) -> dict[str, pa.Table]:
-    """All the result tables, from the studies' parts."""
+def finish_archive(
+    parts: Iterable[Mapping[str, pa.Table]],
+    regions: Regions,
+    settings: Trends,
+    default_species: Mapping[str, str | None],
+) -> dict[str, pa.Table]:
+    """All the result tables, from the studies' parts. `default_species` is by study."""
+    regions = {name: rule for name, rule in regions.items() if name != WHOLE_ARCHIVE}
+    spellings: dict[str, str] = {}
     listed = list(parts)
     results = tables.assemble(listed)
     series: dict[tuple[str, str], Series] = defaultdict(dict)
@@ -37,12 +45,13 @@ def finish_archive(parts: Iterable[Mapping[str, pa.Table]], regions: Regions, se
     members: dict[str, dict[str, list[Series]]] = {name: defaultdict(list) for name in (WHOLE_ARCHIVE, *regions)}
     for row in (row for part in listed if "places" in part for row in part["places"].to_pylist()):
         own = series[row["study"], row["population"]]
-        traits = {"study": row["study"], "population": row["population"], **dict(row["traits"] or ())}
+        traits = _traits(row, default_species)
         within = [name for name, rule in regions.items() if all(traits.get(key) in rule[key] for key in rule)]
+        species = traits.get("species") or row["study"]
         labels = {
             "study": row["study"],
             "population": row["population"],
-            "species": traits.get("species") or row["study"],
+            "species": spellings.setdefault(species.casefold(), species),
         }
         rows["populations"].append({**row, **labels, "site": traits.get("site"), "regions": "; ".join(within) or None})
         _add_trends(rows, labels, own, row["last_year"], settings)
@@ -54,6 +63,34 @@ def finish_archive(parts: Iterable[Mapping[str, pa.Table]], regions: Regions, se
             if sum(own["abundance"].animals.sum() for own in by_species[species]) >= FEWEST_ANIMALS:
                 _add_region(rows, {"region": region, "species": species}, by_species[species], settings)
     return results | {name: tables.from_rows(tables.SCHEMAS[name], rows[name]) for name in tables.OF_THE_ARCHIVE}
+
+
+def region_warnings(places: Sequence[Row], regions: Regions, default_species: Mapping[str, str | None]) -> list[str]:
+    """What the config's regions name in vain, in sentences."""
+    known: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in places:
+        for column, value in _traits(row, default_species).items():
+            known[column][value] = None
+    found = [f'The region "{WHOLE_ARCHIVE}" is always the whole archive. Give yours another name.'] * (
+        WHOLE_ARCHIVE in regions
+    )
+    for name, rule in regions.items():
+        for column, values in rule.items():
+            if column not in known:
+                found.append(
+                    f'Region "{name}": no population has a single value of "{column}". {suggestion(column, known)}'
+                )
+            elif absent := [value for value in values if value not in known[column]]:
+                found.append(
+                    f'Region "{name}": no population has the {column} {", ".join(absent)}. '
+                    f"{suggestion(absent[0], known[column])}"
+                )
+    return found
+
+
+def _traits(place: Row, default_species: Mapping[str, str | None]) -> dict[str, str]:
+    given = {"species": species} if (species := default_species.get(place["study"])) else {}
+    return {"study": place["study"], "population": place["population"], **given, **dict(place["traits"] or ())}
 
 
 def _add_trends(
@@ -90,9 +127,7 @@ def _add_region(rows: dict[str, list[Row]], labels: Row, members: Sequence[Serie
             name = "abundance_index" if quantity == "abundance" else quantity
             estimate = estimate.with_doubt(*series.cautions, *[ONE_POPULATION] * (count == 1))
             rows["regions"].append({**labels, "year": year, "quantity": name, "populations": count, **to_row(estimate)})
-    before = len(rows["trends"])
     _add_trends(rows, labels, combined, int(combined["abundance"].years[-1]), settings)
-    rows["trends"][before:] = [row for row in rows["trends"][before:] if row["quantity"] != "recruitment"]
 
 
 def _estimates(series: Yearly, quantity: str) -> Iterator[Estimate]:

@@ -23,7 +23,7 @@ def trend_rows(series: Mapping[str, Yearly], last_year: int | None, settings: Tr
     for quantity, own in (
         ("abundance", series.get("abundance")),
         ("survival", _survival(series)),
-        ("recruitment", series.get("recruitment")),
+        ("recruitment_per_capita", series.get("recruitment_per_capita")),
     ):
         band = settings.stable_within * (SURVIVAL_BAND if quantity == "survival" else 1)
         for span, years in (("all", None), ("recent", settings.recent_years)):
@@ -72,10 +72,10 @@ def _trend(series: Yearly | None, quantity: str, band: float, dated: bool) -> Ro
         return row | {"reason": lack}
     assert series
     span = row["last_year"] - row["first_year"]
-    if quantity == "recruitment":  # it can be 0, so its line is straight in numbers, and its rate is against their mean
+    if quantity == "recruitment_per_capita":  # it can be 0, so its line is straight, and its rate is against its mean
         mean = float(series.values.mean())
         if mean < 4 * np.sqrt(max(series.covariance.mean(), 0)) or mean <= 0:
-            return row | {"reason": "the mean number of recruits is itself too uncertain"}
+            return row | {"reason": "mean recruitment is itself too uncertain"}
         found = slope(series.scaled(1 / mean), OF_RATES)
         rates = [found.value, *found.limits()]
         row |= {"se": found.se}

@@ -39,7 +39,12 @@ def yearly_rows(annual: Sequence[Annual], periods: Sequence[Row], timeline: Time
             shrunk = any(YEARS_ALIKE in size.doubts for size in chain.abundance)
             occasions = np.array([period["occasions"] for period in periods])
             found[quantity] = abundance_index(chain, timeline, occasions, chain.method != "mnka" and not shrunk)
-        elif quantity not in ("abundance", "growth") and estimate.estimable and estimate.se > 0 and caught[year]:
+        elif (
+            quantity not in ("abundance", "growth", "recruitment")
+            and estimate.estimable
+            and estimate.se > 0
+            and caught[year]
+        ):
             unfit = (YEARS_ALIKE, PART_OF_YEAR, UNLIKE_INTERVALS)
             if not any(doubt.startswith(unfit) for doubt in estimate.doubts):
                 rates[quantity][year] = estimate

@@ -62,7 +62,8 @@ def estimate(data: Data, *, frequencies: ArrayLike | None = None, **settings: An
     such as `effort`, may be DataFrames or paths. Bad data or settings raise `InputError`.
     """
     trends = validate(Trends, settings.pop("trends", {}), "trends")
-    return _results(finish_archive(analyse_study(*read_study(data, frequencies, settings)), {}, trends))
+    study, sources = read_study(data, frequencies, settings)
+    return _results(finish_archive(analyse_study(study, sources), {}, trends, {study.name: study.default_species}))
 
 
 def check(data: Data, *, frequencies: ArrayLike | None = None, **settings: Any) -> Results:

@@ -36,11 +36,11 @@ def show_changes(old: Path, new: Path, everything: bool) -> None:
     )
     printing.show(
         "Revised estimates, the largest first",
-        ("study", "population", "year", "quantity", "was", "is", "method was", "is"),
+        ("study or region", "population or species", "year", "quantity", "was", "is", "method was", "is"),
         (
             (
-                r["study"],
-                r["population"],
+                r["study"] or r["region"],
+                r["population"] or r["species"],
                 r["year"],
                 r["quantity"],
                 r["old"]["estimate"],

@@ -4,10 +4,9 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from urllib.parse import quote
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -16,6 +15,7 @@ from crcore.cli.bundle import HOME
 from crcore.errors import InputError, input_error
 from crcore.stages import guarding, provenance, work
 from crcore.stages.preparing import prepare
+from crcore.stages.scheduling import ARCHIVE
 
 STEPS = re.compile(r"(\d+) of (\d+) steps")
 STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) (\w+):")
@@ -44,27 +44,29 @@ QUESTIONS = {
 
 def run_workflow(config: Path, results: Path, cores: int | None, profile: str | None, extra: Sequence[str]) -> int:
     """Returns the exit status."""
-    run = prepare(config, results, keep_going=bool({"--keep-going", "-k"}.intersection(extra)))
+    options = {*extra, *(f"-{letter}" for word in extra if re.fullmatch("-[Fknpq]+", word) for letter in word[1:])}
+    run = prepare(config, results, keep_going=bool({"--keep-going", "-k"} & options))
     log = results / "logs" / "snakemake.log"
     try:
         log.parent.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise input_error(results, None, f"cannot be the results folder ({error.strerror}).") from None
     command = [
-        *(sys.executable, "-P", "-m", "snakemake", "--config", f"archive={quote(str(config.absolute()))}"),
+        *(sys.executable, "-P", "-m", "snakemake"),
         *("--snakefile", str(HOME / "Snakefile"), "--directory", str(results.absolute())),
         *_where(profile, cores),
         *("--nocolor", *extra),
     ]
-    if QUESTIONS.intersection(extra):
-        return min(subprocess.run(command, check=False).returncode, 1)
+    environment = os.environ | {ARCHIVE: str(config.absolute()), guarding.PARENT: str(os.getpid())}
+    if QUESTIONS & options:
+        return min(subprocess.run(command, check=False, env=environment).returncode, 1)
     with guarding.claim(results, "command"):
         if not extra and provenance.is_current(run, results):
             print("Nothing has changed since the last run.", file=sys.stderr)
-        elif _follow(command, log):
+        elif _follow(command, environment, log):
             return _explain_failure(results, log)
-        elif not provenance.is_current(run, results):
-            print(f"Snakemake stopped before the result tables, or the archive has changed since. Its log is {log}.")
+        elif {"--until", "-U", "--omit-from", "-O"} & options or not provenance.is_current(run, results):
+            print(f"Snakemake was told to stop early, or the archive has changed since it began. Its log is {log}.")
             return 0
         _summarise(results)
     return 0
@@ -84,15 +86,15 @@ def _where(profile: str | None, cores: int | None) -> list[str]:
 
 
 def _summarise(results: Path) -> None:
-    print(*provenance.read(results)["summary"], sep="\n")
+    record = provenance.read(results)
+    print(*record["summary"], *(f"Warning:     {line}" for line in record["warnings"]), sep="\n")
     print(f"Results:     {results / 'tables'}{os.sep} (CSV and Parquet) and {results / 'results.duckdb'}")
     print(f"Report:      {results / 'report' / 'index.html'}")
 
 
-def _follow(command: Sequence[str], log: Path) -> int:
+def _follow(command: Sequence[str], environment: Mapping[str, str], log: Path) -> int:
     """Runs Snakemake into its log. A terminal gets a progress bar; anything else, a line for each stage."""
     console, announced = Console(stderr=True), set()
-    environment = os.environ | {guarding.PARENT: str(os.getpid())}
     columns = (TextColumn("{task.description:<20}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with (
         log.open("w", encoding="utf-8", buffering=1) as file,
@@ -126,5 +128,10 @@ def _explain_failure(results: Path, log: Path) -> int:
     for own in filter(None, dict.fromkeys(told)) if any(told) else [text]:
         print(*own.splitlines()[-20:], sep="\n", file=sys.stderr)
     print(f"The workflow failed. Snakemake's log is {log}, and each job's own is beside it.", file=sys.stderr)
-    print("The last complete results are as they were. The same command takes up the work again.", file=sys.stderr)
+    if last := provenance.read(results).get("outputs"):
+        state = "no longer whole" if provenance.altered(results, last) else "as they were"
+        print(
+            f"The last results are {state}. Once the cause is mended, the same command finishes the run.",
+            file=sys.stderr,
+        )
     return 1

@@ -5,7 +5,14 @@ from difflib import get_close_matches
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from crcore import limits
 from crcore.config.analysis import REMOVAL_METHODS, WITHIN_PERIODS, Analysis, ClosedMethod, ContinuousMethod
@@ -58,6 +65,13 @@ class Fates(Section):
         unique([code for codes in given for code in codes])
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_defaults_that_lost(self, write: SerializerFunctionWrapHandler) -> dict[str, list[str]]:
+        meanings = self.meanings()
+        return {
+            fate: [code for code in codes if meanings[code.casefold()] == fate] for fate, codes in write(self).items()
+        }
+
     def meanings(self) -> dict[str, str]:
         """Each code, in lower case, with its fate. A code that was given wins over a default."""
         fates = sorted(Fates.model_fields, key=self.model_fields_set.__contains__)
@@ -74,6 +88,7 @@ class Study(Section):
     encoding: Encoding | None = None
     date_format: Name | None = None
     split_by: Annotated[Many[Column], AfterValidator(unique)] = []
+    default_species: Name | None = None
     where: dict[Column, Values] = {}
     fates: Fates = Fates()
     effort: Many[Pattern] = []

@@ -29,24 +29,33 @@ class Overview:
     """Why populations have no trend."""
 
 
-def overview(populations: Sequence[Subject], regions: Sequence[Subject], recent_years: int) -> Overview:
-    ranked = sorted(populations, key=lambda subject: subject.rank)
+def overview(
+    populations: Sequence[Subject], regions: Sequence[Subject], recent_years: int, year: int | None
+) -> Overview:
+    """A series that ended half the recent years ago, or more, says nothing of now."""
+    last = max((subject.about["last_year"] or 0 for subject in populations), default=0)
+    ranked, ended, shared = list[Subject](), list[Subject](), list[Subject]()
+    for subject in sorted(
+        [*populations, *(region for region in regions if region.behind > 1)], key=lambda one: one.rank
+    ):
+        over = subject.whole["trend"] and subject.whole["last_year"] <= last - recent_years / 2
+        (ended if over else shared if subject.members else ranked).append(subject)
     classes = Counter(subject.recent["trend"] for subject in ranked if subject.recent["trend"])
-    judged = classes.total()
-    context = []
+    judged, context = classes.total(), []
     if judged:
         context.append(f"Recent trends are over each population's last {recent_years} years of trapping.")
         if classes["uncertain"]:
             context.append("An uncertain trend is no sign that all is well: the data allow a real change, and none.")
-    if 0 < judged < len(populations):
-        context.append(
-            f"Another {words.count(len(populations) - judged, 'population has', 'populations have')} too few years or "
-            "animals for one."
-        )
-    shared = sorted(
-        (region for region in regions if region.sizes and max(row["populations"] for row in region.sizes) > 1),
-        key=lambda r: r.rank,
-    )
+        if doubted := sum(s.recent["trend"] == "declining" and bool(s.recent["reason"]) for s in ranked):
+            context.append(f"Of the declines, {words.count(doubted, 'has', 'have')} a caution.")
+        undated = sum(not subject.about["last_year"] for subject in ranked)
+        for amount, lack in (
+            (len(ranked) - judged - undated, "too few years or animals for a trend"),
+            (undated, "no dates"),
+        ):
+            context += [f"Another {words.count(amount, 'population has', 'populations have')} {lack}."] * bool(amount)
+    if year and year < last:
+        context.append(f"The data run on past the reporting year, to {last}, and all are used.")
     groups = {
         "Declining now": [finding(s, "recent") for s in ranked if s.recent["trend"] == "declining"],
         "Declined over the whole series": [
@@ -62,6 +71,7 @@ def overview(populations: Sequence[Subject], regions: Sequence[Subject], recent_
             if s.whole["trend"] == "increasing" and s.recent["trend"] in (None, "uncertain", "stable")
         ],
         "Across sites": [finding(s, "recent") for s in shared if s.recent["trend"] in ("declining", "increasing")],
+        "No longer monitored": [finding(s, "all") for s in ended],
     }
     reasons = Counter(subject.recent["reason"] for subject in ranked if not subject.recent["trend"])
     return Overview(

@@ -34,6 +34,8 @@ class Context:
     """The studies that could not be read, and why."""
     logo: Path | None = None
     changes: Changes | None = None
+    warnings: Sequence[str] = ()
+    """About the regions."""
 
 
 def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path) -> None:
@@ -63,7 +65,7 @@ def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path
     paragraphs, references = methods(results, populations, archive, context.versions)
     page = environment.get_template("index.html").render(
         root="",
-        overview=findings.overview(populations, regions, archive.trends.recent_years),
+        overview=findings.overview(populations, regions, archive.trends.recent_years, archive.report.year),
         populations=sorted(populations, key=lambda subject: subject.rank),
         regions={
             name: sorted((r for r in regions if r.place == name), key=lambda r: r.rank)
@@ -74,6 +76,7 @@ def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path
         issues=_issues(results["record_issues"]),
         statuses=Counter(results["timeseries"]["status"].to_pylist()),
         failures=context.failures,
+        warnings=context.warnings,
         changes=context.changes,
         paragraphs=paragraphs,
         references=references,

@@ -70,6 +70,11 @@ class Subject:
         return next((row for row in reversed(self.sizes) if row["estimate"] is not None), None)
 
     @property
+    def behind(self) -> int:
+        """The most populations behind any of a region's values."""
+        return max((row["populations"] for row in self.sizes if row["estimate"] is not None), default=0)
+
+    @property
     def recent(self) -> Row:
         return self.trends["abundance", "recent"]
 
@@ -187,16 +192,19 @@ def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[l
         {(row["study"], row["population"]): row for row in results["places"].to_pylist()} if "places" in results else {}
     )
     subjects: dict[Key, Subject] = {}
-    species_names: dict[str, str] = {}
+    given: dict[str, Counter[str]] = defaultdict(Counter)
     for row in results["populations"].to_pylist():
         if name := names.get(row["species"]) or row["species_name"]:
-            species_names.setdefault(row["species"], name)
+            given[row["species"]][name] += row["captures"]
         study, about = (
             names.get(row["study"], row["study"]),
             {**places.get((row["study"], row["population"]), {}), **row},
         )
         subjects[row["study"], row["population"]] = Subject(_name(row, names) or study, study, about)
     populations = list(subjects.values())
+    usual = {code: own.most_common(1)[0][0] for code, own in given.items()}
+    uses = Counter(usual.values())
+    species_names = {code: name if uses[name] == 1 else f"{name} [{code}]" for code, name in usual.items()}
     for row in results["regions"].to_pylist():
         key = (None, row["region"], row["species"])
         about = {"region": row["region"], "species": row["species"]}
@@ -204,8 +212,10 @@ def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[l
             key, Subject(species_names.get(row["species"], row["species"]), row["region"], about)
         )
         subject.series[row["quantity"]].append(row)
+    regions = set(results["regions"]["region"].to_pylist())
     for population in populations:
-        for region in [WHOLE_ARCHIVE, *(population.about["regions"] or "").split("; ")]:
+        within = f"; {WHOLE_ARCHIVE}; {population.about['regions'] or ''}; "
+        for region in (region for region in regions if f"; {region}; " in within):
             if whole := subjects.get((None, region, population.about["species"])):
                 whole.members.append(population)
 
@@ -236,13 +246,14 @@ def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[l
 def _name(row: Row, names: Mapping[str, str]) -> str:
     """A site is left out where its plot's name begins with it."""
     parts = [] if row["population"] == "all" else row["population"].split("/")
+    parts = [row["population"]] if row["population"] in (row["species"], row["site"]) else parts
     parts = [part for part, after in zip(parts, [*parts[1:], ""], strict=False) if not after.startswith(part + "_")]
     parts.sort(key=lambda part: part != row["species"])
     return ", ".join(names.get(part) or (part == row["species"] and row["species_name"]) or part for part in parts)
 
 
 def _behind(rows: Sequence[Row]) -> str:
-    counts = [row["populations"] for row in rows]
+    counts = [row["populations"] for row in rows if row["estimate"] is not None] or [0]
     return f"From {f'{min(counts)} to ' * (min(counts) < max(counts))}{words.count(max(counts), 'population')} a year."
 
 

@@ -98,15 +98,18 @@ def movement(trend: Row) -> str:
 
 
 def why(trends: Mapping[tuple[str, str], Row], which: str) -> str:
-    """What survival and recruitment did over the same span. It describes, and proves no cause."""
+    """What survival and recruitment did over the same span. It describes, and proves no cause.
+
+    The number of recruits would not serve: it falls with the population, whatever the reason.
+    """
     states = {"declining": "fell", "increasing": "rose", "stable": "was steady", "uncertain": "shows no clear trend"}
     parts = [
         f"{subject} {states[trend['trend']]}"
-        for quantity, subject in (("survival", "survival"), ("recruitment", "the number of recruits"))
+        for quantity, subject in (("survival", "survival"), ("recruitment_per_capita", "recruitment per animal"))
         if (trend := trends.get((quantity, which))) and trend["trend"]
     ]
     if len(parts) == 2 and all("no clear" in part for part in parts):
-        return "Neither survival nor recruitment shows a clear trend."
+        return "Neither survival nor recruitment per animal shows a clear trend."
     return sentence(f"Over those years {', and '.join(parts)}") if parts else ""
 
 

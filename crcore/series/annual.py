@@ -22,6 +22,7 @@ SEVERAL_YEARS = 550
 UNLIKE_INTERVALS = "not comparable with other years: its intervals differ in length, and longer ones miss more recruits"
 NONE_CAUGHT = "no animal was caught in {}"
 PART_OF_YEAR = "counts the recruits of only"
+OTHER_SEASON = "from another season than most years, so it is not comparable with them"
 INDEX_ONLY = "abundance is only an index"
 
 
@@ -126,6 +127,16 @@ def growth(chain: Chain, timeline: Timeline, year: int) -> Estimate:
     if abs(first - second) > SEASON_SHIFT_DAYS:
         found = found.with_doubt("the two years' abundances are from different seasons")
     return found
+
+
+def out_of_season(chain: Chain, timeline: Timeline, years: Sequence[int]) -> set[int]:
+    """Of these years, which have an abundance, those that were trapped at another time of year than most."""
+    seasons = {year: _season(chain, timeline, year) for year in years}
+    return {
+        year
+        for year, season in seasons.items()
+        if len(years) > 2 and abs(season - median(seasons.values())) > SEASON_SHIFT_DAYS
+    }
 
 
 def _season(chain: Chain, timeline: Timeline, year: int) -> float:

@@ -17,15 +17,17 @@ CYCLE_SD = np.array([0.5, 0.5, 0.25, 0.25])
 """Of the sine and cosine of the annual and the half-yearly wave."""
 PERIOD_CV, SHARE_CV = 0.2, 0.3
 """How much a period is expected to stray from its year, for the weights; and its share caught from the usual one."""
+USUAL_CHANCE = 0.3
+"""Of capture on one occasion. With no estimate at all, it allows roughly for periods of unequal length."""
 MOSTLY_FILLED = 0.25
-CATCH_ONLY = "rests on the catch alone, so a change in effort or in ease of capture would pass for a trend"
+CATCH_ONLY = "rests on the catch alone, so a change in the traps or in ease of capture would pass for a trend"
 FILLED = "over a quarter of the periods that caught anything have no estimate, and count by their catch"
 
 
 def abundance_index(chain: Chain, timeline: Timeline, occasions: Counts, use_estimates: bool) -> Yearly:
     dated = np.array([year is not None for year in timeline.year_of])
     years, year = np.unique([year for year in timeline.year_of if year is not None], return_inverse=True)
-    sizes, errors, cautions = _periods(chain, dated, year, occasions[dated], use_estimates)
+    sizes, errors, cautions = _periods(chain, dated, year, np.maximum(occasions[dated], 1), use_estimates)
     days = [time.timetuple().tm_yday if time else 0 for time, known in zip(timeline.times, dated, strict=True) if known]
     angle = 2 * np.pi * np.array(days) / 365.25
     cycle = np.column_stack([np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)])
@@ -58,17 +60,21 @@ def abundance_index(chain: Chain, timeline: Timeline, occasions: Counts, use_est
 def _periods(
     chain: Chain, dated: np.ndarray, year: Counts, occasions: Counts, use_estimates: bool
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """Each period's abundance and errors. One with no estimate counts as its catch over the usual share caught:
+    """Each period's abundance and errors. One with no estimate counts as its catch over the share caught nearby:
     such periods are the thin ones, and to leave them out would hide a collapse."""
     estimates = [size for size, known in zip(chain.abundance, dated, strict=True) if known]
     caught = chain.counts.n[dated].astype(float)
     known = np.array([size.estimable and use_estimates for size in estimates]) & (caught > 0)
     sizes = np.where(known, [size.value for size in estimates], 0)
     errors = loadings([size.errors if use else {} for size, use in zip(estimates, known, strict=True)])
-    share, unseen = np.ones(len(caught)), 1.0
+    share, unseen = 1 - (1 - USUAL_CHANCE) ** occasions, np.ones(len(caught))
+    share = share / np.median(share)
     if known.any():
-        share = 1 - (1 - min(caught[known].sum() / sizes.sum(), 0.95)) ** (occasions / occasions[known].mean())
-        unseen = float(1 - share.mean())
+        # Capture may drift over the years, and Jolly-Seber never estimates the two ends, on which a slope leans most.
+        near = 1 / np.maximum(np.abs(np.arange(len(caught))[:, None] - np.flatnonzero(known)), 1) ** 3
+        usual = np.minimum(near @ caught[known] / (near @ sizes[known]), 0.95)
+        unseen = (1 - usual) ** (occasions * near.sum(axis=1) / (near @ occasions[known]))
+        share = 1 - unseen
     # A year that caught nothing counts as half an animal.
     half = 0.5 / np.bincount(year)[year]
     counts = np.where(np.bincount(year, caught)[year] > 0, caught, half)

@@ -27,7 +27,7 @@ class Combined:
 
 
 def combine(members: Sequence[Yearly]) -> Combined:
-    linked = _largest_linked(members)
+    linked = _linked_to_the_latest(members)
     years = np.unique(np.concatenate([member.years for member in linked]))
     places = [np.searchsorted(years, member.years) for member in linked]
     counts = np.bincount(np.concatenate(places))
@@ -55,7 +55,7 @@ def relative(series: Yearly) -> Yearly:
     return replace(series, values=centre @ series.values, covariance=centre @ series.covariance @ centre)
 
 
-def _largest_linked(members: Sequence[Yearly]) -> list[Yearly]:
+def _linked_to_the_latest(members: Sequence[Yearly]) -> list[Yearly]:
     groups: list[tuple[set[int], list[int]]] = []
     for i, member in enumerate(members):
         years, own = set(member.years.tolist()), [i]
@@ -63,7 +63,7 @@ def _largest_linked(members: Sequence[Yearly]) -> list[Yearly]:
             groups.remove(group)
             years, own = years | group[0], own + group[1]
         groups.append((years, own))
-    return [members[i] for i in sorted(max(groups, key=lambda group: (len(group[0]), max(group[0])))[1])]
+    return [members[i] for i in sorted(max(groups, key=lambda group: max(group[0]))[1])]
 
 
 def _fits(

@@ -2,7 +2,7 @@
 
 import json
 
-from crcore.analysis.archive import finish_archive
+from crcore.analysis.archive import finish_archive, region_warnings
 from crcore.config.reporting import Trends
 from crcore.publishing import publish
 from crcore.stages import work
@@ -19,14 +19,21 @@ PARTS = {
 
 
 def run(whole: Run) -> None:
-    parts = (
+    parts = [
         {name: fetch(kind, getattr(study, kind), name) for kind, names in PARTS.items() for name in names}
         for study in whole.readable()
+    ]
+    regions, species = (
+        whole.config["regions"],
+        {study["name"]: study["default_species"] for study in whole.config["studies"]},
     )
-    results = finish_archive(parts, whole.config["regions"], Trends.model_validate(whole.config["trends"]))
+    results = finish_archive(parts, regions, Trends.model_validate(whole.config["trends"]), species)
+    about = {
+        "format_version": FORMAT_VERSION,
+        "inputs": results["inputs"].select(["study", "file", "role", "sha256"]).to_pylist(),
+        "summary": describe(results),
+        "warnings": region_warnings([row for part in parts for row in part["places"].to_pylist()], regions, species),
+    }
     with work.making("tables", whole.key("tables")) as folder:
         publish(results, folder)
-        inputs = results["inputs"].select(["study", "file", "role", "sha256"]).to_pylist()
-        (folder / "about.json").write_text(
-            json.dumps({"format_version": FORMAT_VERSION, "inputs": inputs, "summary": describe(results)}), "ascii"
-        )
+        (folder / "about.json").write_text(json.dumps(about), encoding="ascii")

@@ -55,7 +55,7 @@ def first_jobs(run: Run, redone: Sequence[str] = ()) -> dict[str, list[Job]]:
     """Those that are known before any record is read. The work of the kinds in `redone` counts as missing."""
 
     def lacks(kind: str, key: str) -> bool:
-        return kind in redone or not work.folder(kind, key).is_dir()
+        return kind in redone or not work.is_whole(kind, key)
 
     sizes = {i: study.size / 1e6 for i, study in enumerate(run.studies)}
     unread = [i for i, study in enumerate(run.studies) if lacks("records", study.records)]

@@ -14,5 +14,5 @@ def run(whole: Run, job: int) -> None:
         statistics = fetch("summaries", whole.studies[i].summaries, "statistics").drop_columns("number")
         settings = Study.model_validate(whole.studies[i].settings).period_settings()
         for key, _, rows in units:
-            if not work.folder("closed", key).is_dir():
+            if not work.is_whole("closed", key):
                 store("closed", key, analyse_periods(statistics.take(rows).to_pylist(), settings))

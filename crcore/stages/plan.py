@@ -20,10 +20,10 @@ def run(whole: Run) -> None:
     waiting = [
         (i, study)
         for i, study in enumerate(whole.studies)
-        if study.name not in failures and not work.folder("chains", study.chains).is_dir()
+        if study.name not in failures and not work.is_whole("chains", study.chains)
     ]
     units = {i: list(_units(i, study)) for i, study in waiting}
-    missing = [unit for own in units.values() for unit in own if not work.folder("closed", unit.items[0][0]).is_dir()]
+    missing = [unit for own in units.values() for unit in own if not work.is_whole("closed", unit.items[0][0])]
     estimate = pack(missing, whole.workers, whole.config["units_per_job"])
     estimator, chains = job_of(estimate), []
     for i, study in waiting:

@@ -55,6 +55,7 @@ def resolved_settings(archive: Archive) -> dict[str, Any]:
 def study_run(config: Config, index: int, study: Study) -> StudyRun:
     files = config.files(index)
     named = {name: file for own in files.values() for name, file in own.items()}
+    changed = {name: file.stat().st_ctime_ns for name, file in named.items()}
     digests = {name: file_digest(file, name) for name, file in named.items()}
     settings = study.model_dump(mode="json", exclude_unset=True)
     reading = {key: value for key, value in settings.items() if key not in ("analysis", "seed")}
@@ -63,6 +64,7 @@ def study_run(config: Config, index: int, study: Study) -> StudyRun:
         settings=settings,
         files={key: {name: str(file) for name, file in own.items()} for key, own in files.items()},
         digests=digests,
+        changed=changed,
         size=sum(file.stat().st_size * (PACKING if file.suffix.lower() in PACKED else 1) for file in named.values()),
         records=records,
         summaries=make_key(study.name, records, study.summary_settings(), config.archive.region_columns),

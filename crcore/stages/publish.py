@@ -10,35 +10,36 @@ from crcore.stages import provenance, work
 from crcore.stages.guarding import take_turn
 from crcore.stages.run import Run, failure_of
 
-OUR_PAGES = re.compile(r"report/((populations|regions)/[\w-]+\.html|logo\.(png|jpg|gif|webp|svg))")
+PARTIAL = ".partial"
+OUR_PAGES = re.compile(r"report/(populations|regions)/[a-z0-9-]+-[0-9a-f]{10}\.html")
 
 
 def run(whole: Run) -> None:
     """All is copied before anything is replaced, so that a full disk leaves the last results as they were."""
     made = {
-        path.relative_to(folder).as_posix(): path
-        for folder in (work.folder(kind, whole.key(kind)) for kind in ("tables", "reports"))
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and path.name != "about.json"
+        name: work.folder(kind, whole.key(kind)) / name
+        for kind in ("tables", "reports")
+        for name in work.contents(kind, whole.key(kind))
+        if name != "about.json"
     }
     with take_turn("publish"):
         outputs = {name: work.file_digest(path) for name, path in made.items()}
-        staged = {name: whole.folder / f"copy-{i}" for i, name in enumerate(provenance.altered(Path(), outputs))}
+        altered, last = provenance.altered(Path(), outputs), provenance.read(Path()).get("outputs", {})
+        record = json.dumps({**provenance.describe(whole), "outputs": outputs}, indent=2, ensure_ascii=False)
         try:
-            for name, copy in staged.items():
-                shutil.copyfile(made[name], copy)
+            for name in altered:
                 Path(name).parent.mkdir(parents=True, exist_ok=True)
-            record = json.dumps({**provenance.describe(whole), "outputs": outputs}, indent=2, ensure_ascii=False)
-            (whole.folder / provenance.FILE).write_text(record + "\n", encoding="utf-8", errors="replace")
-            for name, copy in staged.items():
-                os.replace(copy, name)
+                shutil.copyfile(made[name], name + PARTIAL)
+            Path(provenance.FILE + PARTIAL).write_text(record + "\n", encoding="utf-8", errors="replace")
+            for name in altered:
+                os.replace(name + PARTIAL, name)
+            for name in (path.as_posix() for path in Path("report").rglob("*")):
+                if name not in outputs and (name in last or OUR_PAGES.fullmatch(name.removesuffix(PARTIAL))):
+                    os.unlink(name)
+            os.replace(provenance.FILE + PARTIAL, provenance.FILE)
         finally:
-            for copy in staged.values():
-                copy.unlink(missing_ok=True)
-        for path in Path("report").rglob("*"):
-            if OUR_PAGES.fullmatch(path.as_posix()) and path.as_posix() not in outputs:
-                path.unlink()
-        os.replace(whole.folder / provenance.FILE, provenance.FILE)
+            for name in (*outputs, provenance.FILE):
+                Path(name + PARTIAL).unlink(missing_ok=True)
         if failures := whole.failures():  # the work on their earlier years is kept for when they are mended
             raise failure_of(failures)
         _prune(whole)

@@ -18,10 +18,17 @@ def run(whole: Run) -> None:
     results = tables.read_results(work.folder("tables", whole.key("tables")))
     places = pa.concat_tables(fetch("summaries", study.summaries, "places") for study in whole.readable())
     archive = Archive.model_validate(whole.config)
-    changes = None
+    record, changes = provenance.describe(whole), None
     if whole.previous:
-        changes = compare(Stored.load(Path(whole.previous)), Stored(results, provenance.describe(whole)))
-    context = Context(archive, work.versions(), whole.failures(), Path(whole.logo) if whole.logo else None, changes)
+        changes = compare(Stored.load(Path(whole.previous)), Stored(results, record))
+    context = Context(
+        archive,
+        work.versions(),
+        whole.failures(),
+        Path(whole.logo) if whole.logo else None,
+        changes,
+        record["warnings"],
+    )
     with work.making("reports", whole.key("reports")) as folder:
         write_report({**results, "places": places}, context, folder / "report")
         (folder / "datapackage.json").write_text(data_package(archive.title), encoding="utf-8")

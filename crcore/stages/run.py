@@ -18,6 +18,8 @@ class StudyRun:
     settings: dict[str, Any]
     files: dict[str, dict[str, str]]
     digests: dict[str, str]
+    changed: dict[str, int]
+    """When each file was last touched, before it was digested."""
     size: int
     """The bytes of its raw files, roughly as unpacked."""
     records: str

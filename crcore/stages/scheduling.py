@@ -1,29 +1,26 @@
 """What the Snakefile asks: which jobs there are, what each waits for, and how large it is."""
 
-import shutil
+import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from crcore.errors import InputError
 from crcore.stages import batching, guarding, provenance, work
 from crcore.stages.run import Job, Run
 
 STAGES = list(work.KINDS)
+ARCHIVE = "CRCORE_ARCHIVE"
+"""`crcore run` names the config here, as a `--config` of the user's would replace its own."""
 PATIENCE = 3
 """Seconds to wait for the Snakemake of a killed run to notice, and free the folder."""
 
 
-def config_path(quoted: str | None, configfiles: Sequence[str | Path], home: str | Path) -> Path:
-    """The archive that `crcore run` names, or else that of `--configfile`, or else the demo.
-
-    `crcore run` percent-encodes its path, as Snakemake would read the plain text as YAML.
-    """
-    if quoted:
-        return Path(unquote(quoted))
-    return Path(configfiles[-1] if configfiles else Path(home, "config", "config.yaml")).absolute()
+def config_path(configfiles: Sequence[str | Path], home: str | Path) -> Path:
+    """The archive that `crcore run` names, or else that of `--configfile`, or else the demo."""
+    given = os.environ.get(ARCHIVE) or (configfiles[-1] if configfiles else Path(home, "config", "config.yaml"))
+    return Path(given).absolute()
 
 
 def done(stage: str, run: str = "{run}", job: object = "{job}") -> str:
@@ -103,8 +100,7 @@ class Schedule:
 
 def _clear(kinds: Sequence[str]) -> None:
     """Makes room first, in case the last run ended on a full disk."""
-    shutil.rmtree(Path("work", "partial"), ignore_errors=True)
-    for kind in ("runs", *kinds):
+    for kind in ("partial", "runs", *kinds):
         for path in list(Path("work", kind).glob("*/")):
             if work.KEY.fullmatch(path.name):
                 work.discard(path)

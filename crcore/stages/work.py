@@ -22,6 +22,7 @@ import crcore
 from crcore.errors import unreadable
 
 BAD_INPUT = "Bad input: "
+CONTENTS = "contents.json"
 KINDS = {
     "ingest": "records",
     "summarise": "summaries",
@@ -42,6 +43,20 @@ def folder(kind: str, key: str) -> Path:
     return Path("work", kind, key)
 
 
+def contents(kind: str, key: str) -> dict[str, int]:
+    """The size of each file, as it was made."""
+    sizes: dict[str, int] = json.loads((folder(kind, key) / CONTENTS).read_bytes())
+    return sizes
+
+
+def is_whole(kind: str, key: str) -> bool:
+    """A cluster may purge old files and leave their folders."""
+    try:
+        return all((folder(kind, key) / name).stat().st_size == size for name, size in contents(kind, key).items())
+    except (OSError, ValueError):
+        return False
+
+
 @contextmanager
 def making(kind: str, key: str) -> Iterator[Path]:
     """An empty folder that becomes the key's once it is whole."""
@@ -49,11 +64,17 @@ def making(kind: str, key: str) -> Iterator[Path]:
     partial.mkdir(parents=True)
     try:
         yield partial
+        sizes = {
+            path.relative_to(partial).as_posix(): path.stat().st_size for path in partial.rglob("*") if path.is_file()
+        }
+        (partial / CONTENTS).write_text(json.dumps(sizes, sort_keys=True), encoding="ascii")
         folder(kind, key).parent.mkdir(exist_ok=True)
+        if folder(kind, key).exists() and not is_whole(kind, key):
+            discard(folder(kind, key))
         try:
             partial.rename(folder(kind, key))
         except OSError:
-            if not folder(kind, key).is_dir():  # or else a job that outlived its run made the same
+            if not is_whole(kind, key):  # or else a job that outlived its run made the same
                 raise
     finally:
         shutil.rmtree(partial, ignore_errors=True)

@@ -26,3 +26,16 @@ rule publish:
     retries: 0
     shell:
         "{STAGE:q} publish {wildcards.run} 2> {log}"
+
+
+rule result:
+    """Lets one result be asked for by its name. They are all made together."""
+    localrule: True
+    input:
+        JOBS.targets,
+    output:
+        update("{result}"),
+    wildcard_constraints:
+        result=r"tables/\w+\.(csv|parquet)|report/\w+\.\w+|results\.duckdb|(provenance|datapackage)\.json",
+    shell:
+        "true"
