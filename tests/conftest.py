@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 from selenium import webdriver
 
@@ -53,10 +54,19 @@ def shared():
     return folder
 
 
+def run_once(config, name, tmp_path_factory):
+    """Parallel workers share the folder, and the second finds nothing to do."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with FileLock(base / f"{name}.lock"):
+        run_archive(config, base / name)
+    return base / name
+
+
 def real_archive(shared, name, tmp_path_factory):
     if not (config := shared / "archives" / f"{name}.yaml").is_file():
         pytest.skip(f"the config {name}.yaml is not beside the real field data")
-    return run_archive(config, tmp_path_factory.mktemp(name))
+    return read_tables(run_once(config, name, tmp_path_factory))
 
 
 @pytest.fixture(scope="session")
@@ -71,9 +81,7 @@ def monitoring(shared, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def demo_folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    run_archive(ROOT / "config" / "config.yaml", folder)
-    return folder
+    return run_once(ROOT / "config" / "config.yaml", "demo", tmp_path_factory)
 
 
 @pytest.fixture(scope="session")

@@ -36,5 +36,8 @@ def test_the_marsh_is_seen_to_decline(demo):
     assert sizes.upper[2023] < sizes.lower[2012]
 
 
-def test_the_rare_species_has_no_annual_number_without_a_caution(demo):
-    assert set(demo["timeseries"].query("population == 'harvest_mouse'").status) == {"caution", "not_estimable"}
+def test_the_rare_species_has_no_annual_number_without_a_caution_but_survival_that_holds_the_truth(demo):
+    rare = demo["timeseries"].query("population == 'harvest_mouse'")
+    assert set(rare.query("quantity != 'survival_30d'").status) == {"caution", "not_estimable"}
+    trusted = rare.query("status == 'ok'").merge(pd.read_csv(ROOT / "data" / "truth.csv"))
+    assert trusted.eval("lower < value < upper").all()

@@ -49,7 +49,8 @@ def test_every_real_data_set_is_recognised(shared, tmp_path, monitoring):
     drafted = read_tables(tmp_path / "audit")["periods"].query("study in ('neon', 'portal', 'poss')")
     order = ["population", "number"]
     by_hand = monitoring["periods"].drop(columns="study").sort_values(order, ignore_index=True)
-    assert drafted.drop(columns="study").sort_values(order, ignore_index=True).equals(by_hand)
+    drafted = drafted.drop(columns="study").astype({"year": int})  # other studies have no years
+    assert drafted.sort_values(order, ignore_index=True).equals(by_hand)
 
 
 def drafted(write, text):

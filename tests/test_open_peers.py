@@ -33,7 +33,7 @@ def printed(values):
 
 @pytest.fixture(scope="module")
 def dippers(classics):
-    return {name: table[table.study == "dipper"] for name, table in classics.items()}
+    return {name: table[table.study == "dipper"] for name, table in classics.items() if "study" in table}
 
 
 def rows(tables, method, model, quantity, group=""):

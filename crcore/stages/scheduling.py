@@ -95,7 +95,8 @@ class Schedule:
             run.save()
             for stage, jobs in self._jobs.items():
                 run.save_jobs(stage, jobs)
-        return [done("publish", run.name, 0)]
+        # The run's own file is newer than any result, so Snakemake redoes one that is asked for by name.
+        return [done("publish", run.name, 0), *[str(run.folder / "run.json")] * acting]
 
 
 def _clear(kinds: Sequence[str]) -> None:
