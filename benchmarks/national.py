@@ -72,12 +72,17 @@ def start_up(jobs: Counter[str], snakemake: float) -> float:
     return snakemake + sum(count * timed(sys.executable, "-c", IMPORTS.format(name))[0] for name, count in jobs.items())
 
 
-def r_script(folder: Path) -> float | None:
-    """The seconds that R takes, or None if it or its packages are absent."""
+def r_script(folder: Path, patience: float) -> float | None:
+    """The seconds that R takes, up to `patience`; or None if it or its packages are absent."""
     if not shutil.which("Rscript"):
         return None
     command = ["Rscript", Path(__file__).with_name("national_peers.R"), *(folder / f"{i}.csv" for i in range(SAMPLE))]
-    seconds = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-1]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=patience)
+    except subprocess.TimeoutExpired:
+        print(f"R was stopped, unfinished, after {patience:.0f} s.")
+        return patience
+    seconds = done.stdout.split()[-1]
     return None if seconds == "NA" else float(seconds)
 
 
@@ -115,10 +120,10 @@ def main(studies: int) -> int:
         large = run(dense).seconds
         tell("Ten times the animals, times the cost", large / small, 11, f"{studies // 10} studies: {large:.1f} s")
         write_archive(sample, SAMPLE)
-        if (theirs := r_script(sample)) is None:
+        ours = run(sample, cores=1).seconds
+        if (theirs := r_script(sample, 100 * ours)) is None:
             print("R was not timed: it needs Rscript, with the packages Rcapture and marked.")
         else:
-            ours = run(sample, cores=1).seconds
             tell("Share of R's time", ours / theirs, 0.05, f"{SAMPLE} study on 1 core: {ours:.1f} s and {theirs:.0f} s")
     return int(any(misses))
 
