@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-RUNS = 3
+RUNS = int(sys.argv[1]) if sys.argv[1:] else 3
 SECONDS, MEGABYTES, REPORT_SHARE = 120, 1000, 0.25
 
 

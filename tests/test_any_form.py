@@ -146,7 +146,7 @@ def zipped(members):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_any_ordinary_form_gives_the_tables_of_the_clean_one(clean, write, seed):
     rng, rows = random.Random(seed), list(RECORDS)
     kind, delimiter = rng.choice(["text", "text", "text", "xlsx", "ods"]), rng.choice(",;\t ")

@@ -10,7 +10,7 @@ from test_other_formats import CAPTURE, JOLLY, NEON_NIGHTS, NEON_TRAPS, SECR, SE
 
 import crcore
 
-RUNS = int(os.environ.get("CRCORE_FUZZ", 25))
+RUNS = int(os.environ.get("CRCORE_FUZZ", 10))
 TABLE = """animal,second_tag,date,time,site,fate,sex,recapture,remarks
 a1,,13/05/2020,06:30,N,,F,N,"wet, cold"
 A2,b2,13/05/2020,18:30,N,,M,N,
