@@ -66,6 +66,21 @@ def test_globs_are_relative_to_the_config_and_take_each_file_once(write):
         config.files(1)
 
 
+def test_a_table_named_under_two_keys_is_read_for_both(write):
+    write("c.csv", "")
+    write("nights.csv", "")
+    files = load(write("config.yaml", STUDY + "    effort: nights.csv\n    period_covariates: nights.csv\n")).files(0)
+    assert list(files["effort"]) == list(files["period_covariates"]) == ["nights.csv"]
+
+
+def test_a_glob_that_finds_only_other_tables_is_refused(write):
+    write("c.csv", "")
+    write("nights.csv", "")
+    config = load(write("config.yaml", STUDY + "    effort: n*.csv\n    period_covariates: nights.csv\n"))
+    with pytest.raises(InputError, match="line 4: every one of these files is also named as another table"):
+        config.files(0)
+
+
 def test_the_names_that_light_modules_repeat_agree_with_the_registers():
     assert get_args(analysis.ClosedModel) == MODELS
     assert set(get_args(analysis.ClosedMethod)) == {"model_average", *ESTIMATORS}

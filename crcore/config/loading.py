@@ -55,27 +55,33 @@ class Config:
     tree: yaml.Node
 
     def files(self, index: int) -> dict[str, dict[str, Path]]:
-        """For `files` and the other tables of a study: each file by the name that results give it."""
+        """For `files` and the other tables of a study: each file by the name that results give it.
+
+        A glob passes over the files of the keys before it in TABLE_KEYS, and `files` always does.
+        """
         study, folder = self.archive.studies[index], self.path.parent
         found: dict[str, dict[str, Path]] = {}
-        taken = set()
+        taken: set[Path] = set()
         for key in TABLE_KEYS:
-            found[key] = {}
+            own: dict[Path, str] = {}
             for pattern in getattr(study, key):
                 wanted = os.path.expanduser(pattern)
-                names = [wanted] if (folder / wanted).is_file() else glob.glob(wanted, root_dir=folder, recursive=True)
+                by_name = (folder / wanted).is_file()
+                names = [wanted] if by_name else glob.glob(wanted, root_dir=folder, recursive=True)
                 names = sorted(name for name in names if (folder / name).is_file())
                 if not names:
-                    line = _line(self.tree, ("studies", index, key))
                     cause = f'no file matches "{pattern}". Paths are relative to the config file.'
-                    raise input_error(self.path, line, cause)
+                    raise input_error(self.path, _line(self.tree, ("studies", index, key)), cause)
                 for name in names:
-                    if (path := (folder / name).resolve()) not in taken:
-                        taken.add(path)
-                        found[key][name] = path
-        if not found["files"]:
-            cause = "every one of these files is also named as another table, such as `effort`."
-            raise input_error(self.path, _line(self.tree, ("studies", index, "files")), cause)
+                    path = (folder / name).resolve()
+                    if path not in taken or (by_name and key != "files"):
+                        own.setdefault(path, name)
+            if getattr(study, key) and not own:
+                advice = "Name the files of captures" if key == "files" else "To use one for both, name it in full"
+                cause = f"every one of these files is also named as another table. {advice}."
+                raise input_error(self.path, _line(self.tree, ("studies", index, key)), cause)
+            taken.update(own)
+            found[key] = {name: path for path, name in own.items()}
         return found
 
     def path_of(self, key: str) -> Path | None:

@@ -43,7 +43,7 @@ KNOWN_COLUMNS = (
 )
 HISTORY_FORMATS = ("inp", "wide", "jolly", "capture")
 TABLE_KEYS = ("corrections", "replaced_tags", "traps", "period_covariates", "effort", "files")
-"""The keys of a study that name files. A file goes to the first that matches it."""
+"""The keys of a study that name files, in the order in which their globs are matched."""
 ONLY_FOR = {
     **dict.fromkeys(("occasions_per_period", "states"), HISTORY_FORMATS),
     **{"groups": ("inp",), "occasion_columns": ("wide",), "trap_spacing": ("capture",)},
