@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 
 import crcore
+from crcore.config.model import Study
+from crcore.records.ingest import ingest
+from crcore.records.reading import read_files
 
 
 def frame(text):
@@ -235,3 +238,27 @@ def test_periods_can_be_dated_by_name():
 def test_a_mapped_column_may_be_in_the_effort_table_alone():
     effort = frame("occasion,nights 1,50 2,0 3,NA")
     assert periods(check("animal,occasion a,1", effort=effort, columns={"effort": "nights"}), "occasions") == [(2,)]
+
+
+@pytest.mark.parametrize(
+    ("column", "times"),
+    [
+        ("date", ["2019-06-01, 9:00 AM", "2019-06-01, 11:00 AM", "2019-06-01, 1:00 PM"]),
+        ("date", ["43964.25", "43964.375", "43964.5"]),
+        ("time", ["9:00 a.m.", "1:00:05 p.m.", "1:00:40 p.m."]),
+        ("time", ["9am", "11am", "1pm"]),
+        ("time", ["0.5", "30", "100"]),
+        ("occasion", ["morning", "afternoon", "evening"]),
+        ("occasion", ["dawn", "day", "night"]),
+    ],
+)
+def test_the_captures_of_a_continuous_study_are_in_order_of_time_however_it_is_written(column, times):
+    rows = pd.DataFrame({"animal": ["a", "b", "c"], column: times}).iloc[::-1]
+    study = Study(name="s", files=["rows"], design="continuous")
+    captures = ingest(study, read_files(study, {"files": {"rows": rows}}))["captures"]
+    assert captures.sort_by("moment")["animal"].to_pylist() == ["a", "b", "c"]
+
+
+def test_a_life_is_long_at_any_max_life_days_even_one_under_a_month():
+    results = check("animal,date a,2020-06-01 b,2020-06-01 b,2020-06-15 a,2020-06-21", max_life_days=14)
+    assert issues(results) == [(4, "long_life", "kept")]

@@ -1,6 +1,5 @@
 """Makes separate occasions of the morning and evening checks of one day."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ import pandas as pd
 from crcore.config.values import PARTS_OF_DAY, minutes
 from crcore.errors import input_error
 from crcore.records import coded
-from crcore.records.dates import SERIAL, TIME_OF_DAY
+from crcore.records.dates import time_in_date
 from crcore.records.source import Source
 
 
@@ -22,7 +21,7 @@ def name_checks(source: Source, splits_at: str | None) -> Source:
     if "date" not in table or "occasion" in table:
         cause = "`day_splits_at` needs a date column, and no occasion column."
         raise input_error(source.name, table.attrs.get("header_line"), cause)
-    clock = coded.lookup(table["date"], lambda texts: texts.map(_time_in_date).astype(float))
+    clock = coded.lookup(table["date"], lambda texts: texts.map(time_in_date).map(minutes).astype(float))
     if "time" in table:
         given = coded.lookup(table["time"], lambda texts: texts.map(minutes).astype(float))
         for row in coded.plain(table[np.isnan(given) & ~coded.blank(table["time"])].head(1)).to_dict("records"):
@@ -48,9 +47,3 @@ def _dated(table: pd.DataFrame) -> pd.DataFrame:
     days, parts = coded.text(table["date"]), coded.text(table["occasion"]).str.lower()
     hours = parts.map({part: str(hour) for part, hour in PARTS_OF_DAY.items()}).astype("str")
     return table.assign(occasion=(days + " " + hours).mask((days == "") | (parts == ""), ""))
-
-
-def _time_in_date(text: str) -> float:
-    if found := TIME_OF_DAY.search(text):
-        return minutes(re.sub(r"(?i) ?(Z|UTC|GMT|[+-]\d\d:?\d\d)$", "", found[0].strip("Tt ,")))
-    return minutes(f"0{serial[2]}") if (serial := SERIAL.fullmatch(text)) and serial[2] else np.nan

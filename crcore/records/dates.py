@@ -57,6 +57,17 @@ def read_date(text: str, order: str) -> str | None:
     return _from_parts(*(parts[order.index(part)] for part in "ymd"))
 
 
+def time_in_date(text: str) -> str:
+    """The time of day that a date carries, without its zone; or empty.
+
+    >>> [time_in_date(text) for text in ("2019-06-01T18:30Z", "6/1/19, 6:30 PM", "43964.75", "6/1/19")]
+    ['18:30', '6:30 PM', '0.75', '']
+    """
+    if found := TIME_OF_DAY.search(text):
+        return re.sub(r"(?i) ?(Z|UTC|GMT|[+-]\d\d:?\d\d)$", "", found[0].strip("Tt ,"))
+    return f"0{serial[2]}" if (serial := SERIAL.fullmatch(text)) and serial[2] else ""
+
+
 def month_number(text: str) -> int | None:
     text = text.lower().removesuffix(".0").removesuffix(".")
     return int(text) if re.fullmatch(r"0?[1-9]|1[0-2]", text) else MONTHS.get(text)

@@ -1,11 +1,15 @@
 """What the removal and continuous designs change in the records."""
 
+import re
+from math import isnan
+
 import pandas as pd
 
+from crcore.config.values import PARTS_OF_DAY, minutes
 from crcore.errors import input_error
 from crcore.limits import FREQUENCY
 from crcore.records import coded
-from crcore.records.dates import TIME_OF_DAY
+from crcore.records.dates import time_in_date
 from crcore.records.periods import natural
 
 
@@ -31,31 +35,36 @@ def as_continuous(table: pd.DataFrame) -> pd.DataFrame:
     """Keeps in `_when` whatever orders the captures of a day: occasion, time, or the date's own time of day."""
     when = pd.Series("", index=table.index, dtype="str")
     for column in ("occasion", "time"):
-        when = when + " " + table[column].map(_on_24_hours) if column in table else when
+        if column in table:
+            when = when + " " + _sortable(table[column])
     if "date" in table:
-        when = (
-            when
-            + " "
-            + table["date"].map(lambda text: _on_24_hours(found[0]) if (found := TIME_OF_DAY.search(text)) else "")
-        )
-    return table.assign(_when=when.astype("str").str.strip(), occasion="1")
+        when = when + " " + table["date"].map(time_in_date).map(_on_24_hours).astype("str")
+    return table.assign(_when=when.str.strip(), occasion="1")
 
 
 def in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
     """Gives every capture a `_moment` of its own. Where nothing else tells, the order is that of the files."""
     when = coded.text(rows.get("_when", pd.Series("", index=rows.index)))
     rank = when.map({text: i for i, text in enumerate(sorted(when.unique(), key=natural))})
-    keys = (
-        coded.plain(rows, ["date"]).reindex(columns=["_moment", "date", "_when", "_file", "_line"]).assign(_when=rank)
-    )
-    return rows.assign(
-        _moment=pd.Series(range(len(rows)), index=keys.sort_values(list(keys.columns)).index, dtype="int32")
-    )
+    keys = coded.plain(rows, ["date"]).reindex(columns=["_moment", "date", "_when", "_file", "_line"])
+    order = keys.assign(_when=rank).sort_values(list(keys.columns)).index
+    return rows.assign(_moment=pd.Series(range(len(rows)), index=order, dtype="int32"))
+
+
+def _sortable(labels: pd.Series) -> pd.Series:
+    """Times with AM or PM, and a column of parts of the day, go by the clock. A bare number may be any measure."""
+    all_parts_of_day = labels.str.lower().isin(["", *PARTS_OF_DAY]).all()
+    by_clock = labels.str.contains(r"(?i)\d ?[ap]\.?m\.?$") | all_parts_of_day
+    return labels.str.strip("T ").str.upper().mask(by_clock, labels[by_clock].map(_on_24_hours))
 
 
 def _on_24_hours(text: str) -> str:
-    clock = text.strip("T ").upper()
-    hours, colon, rest = clock.partition(":")
-    if colon and hours.isdecimal() and clock.endswith(("AM", "PM")):
-        return f"{int(hours) % 12 + 12 * clock.endswith('PM')}:{rest[:-2].strip()}"
-    return clock
+    """What is no time of day is left as it is.
+
+    >>> [_on_24_hours(text) for text in ("1:05:30 p.m.", "12 AM", "0.75", "late")]
+    ['13:05:30', '0:00', '18:00', 'late']
+    """
+    if isnan(clock := minutes(text)):
+        return text
+    seconds = re.search(r":\d\d(:[\d.]+)", text)
+    return f"{clock // 60:.0f}:{clock % 60:02.0f}{seconds[1] if seconds else ''}"

@@ -12,6 +12,8 @@ from crcore.records.periods import LONGEST_PAUSE
 ENOUGH = 20
 FAR_YEARS, DECADES, STRAY_ROWS = 5, 20, 3
 LONGEST_LIFE_DAYS = 30 * 365
+SHORTEST_SPAN_DAYS = 31
+"""A recapture within a month says nothing of how long animals live."""
 RECAPTURED = ("1", "y", "yes", "t", "true", "r", "recap", "recapture")
 NOT_RECAPTURED = ("0", "n", "no", "f", "false", "new")
 
@@ -68,7 +70,8 @@ def flag_lives(rows: pd.DataFrame, max_life_days: int | None, audit: Audit) -> N
     starts = np.flatnonzero(~animals.continues(rows))
     ends, days = np.append(starts[1:], len(rows))[: len(starts)] - 1, rows["_day"].to_numpy()
     spans = days[ends] - days[starts]
-    starts, ends, spans = (values[spans > 31] for values in (starts, ends, spans))
+    counted = spans > (max_life_days or SHORTEST_SPAN_DAYS)
+    starts, ends, spans = (values[counted] for values in (starts, ends, spans))
     longest = np.full(len(spans), max_life_days or LONGEST_LIFE_DAYS)
     if max_life_days is None:
         groups = pd.Series(spans).groupby(coded.parts(rows["_population"])[0][ends])
