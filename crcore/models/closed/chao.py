@@ -12,7 +12,12 @@ from crcore.models.statistics import PeriodStatistics
 
 
 def chao(period: PeriodStatistics) -> Estimate:
-    """Equation 8 and its variance. Animals lost before the last occasion are left out, then added back."""
+    """Equation 8 and its variance. Animals lost before the last occasion are left out, then added back.
+
+    >>> from crcore.models.closed.examples import with_frequencies
+    >>> round(chao(with_frequencies([43, 16, 8, 6, 0, 2, 1], t=18)).value)
+    134
+    """
     f1, f2 = map(int, period.complete.f[:2])
     if f2 == 0:
         return Estimate.not_estimable("no animal was caught exactly twice")
@@ -27,6 +32,10 @@ def chao_n1(period: PeriodStatistics) -> Estimate:
 
     The standard error is the published one, which takes the correction as known and runs 10-30% low in
     simulation. The interval is from the delta method on all three frequencies.
+
+    >>> from crcore.models.closed.examples import with_frequencies
+    >>> round(chao_n1(with_frequencies([43, 16, 8, 6, 0, 2, 1], t=18)).value)
+    136
     """
     whole, t = period.complete, period.t
     f1, f2, f3 = [*whole.f.tolist(), 0][:3]

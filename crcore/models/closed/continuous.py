@@ -73,7 +73,12 @@ def becker(order: Sequence[Hashable]) -> tuple[tuple[float, float], tuple[float,
 
 
 def fit_continuous(order: Sequence[Hashable]) -> tuple[dict[str, Estimate], Estimate]:
-    """Abundance by method, and the CV of the animals' capture rates, from the animal of each capture in turn."""
+    """Abundance by method, and the CV of the animals' capture rates, from the animal of each capture in turn.
+
+    >>> sizes, cv = fit_continuous("abacbd")
+    >>> round(sizes["coverage_n0"].value, 1)  # 4 animals over a coverage of 1 - 2 / 6
+    6.0
+    """
     by_times = Counter(Counter(order).values())
     seen = sum(by_times.values())
     if seen == len(order):

@@ -25,12 +25,24 @@ def captures(f: Sequence[complex]) -> complex:
 
 
 def chao_mth(period: PeriodStatistics) -> Estimate:
-    """With C = 1 - f1 / captures."""
+    """With C = 1 - f1 / captures.
+
+    >>> from crcore.models.closed.examples import with_histories
+    >>> period = with_histories({"100": 20, "010": 20, "001": 20, "110": 10, "101": 10, "011": 10})
+    >>> chao_mth(period).value  # C = 1 - 60 / 120, and g = 180 * 60 / 9600 - 1
+    195.0
+    """
     return _estimate(period, corrected=False)
 
 
 def chao_mth_2(period: PeriodStatistics) -> Estimate:
-    """With the bias of C corrected by f2."""
+    """With the bias of C corrected by f2: C = 1 - (f1 - 2 f2 / (t - 1)) / captures.
+
+    >>> from crcore.models.closed.examples import with_histories
+    >>> period = with_histories({"100": 20, "010": 20, "001": 20, "110": 10, "101": 10, "011": 10})
+    >>> chao_mth_2(period).value  # C = 1 - 30 / 120, and g = 0
+    120.0
+    """
     return _estimate(period, corrected=True)
 
 

@@ -54,7 +54,12 @@ def difference(f: Counts, k: int) -> float:
 
 
 def jackknife(period: PeriodStatistics) -> Estimate:
-    """As in program CAPTURE, which interpolates on the chi-square statistics."""
+    """As in program CAPTURE, which interpolates on the chi-square statistics.
+
+    >>> from crcore.models.closed.examples import with_frequencies
+    >>> round(jackknife(with_frequencies([142, 81, 49, 7, 3, 1], t=10)).value)
+    471
+    """
 
     def share(before: float, after: float, m: int) -> float:
         return (before - CRITICAL) / (before - after) if CRITICAL < before < inf else 1.0
@@ -63,7 +68,12 @@ def jackknife(period: PeriodStatistics) -> Estimate:
 
 
 def jackknife_1978(period: PeriodStatistics) -> Estimate:
-    """As in section 4.3 of the paper, which interpolates on the p-values and never goes below order 1."""
+    """As in section 4.3 of the paper, which interpolates on the p-values and never goes below order 1.
+
+    >>> from crcore.models.closed.examples import with_frequencies
+    >>> round(jackknife_1978(with_frequencies([43, 16, 8, 6, 0, 2, 1], t=18)).value)
+    142
+    """
 
     def share(before: float, after: float, m: int) -> float:
         low, high = chdtrc(1, [before, after])

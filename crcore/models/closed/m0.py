@@ -11,6 +11,12 @@ def likelihood(period: PeriodStatistics) -> Likelihood:
 
 
 def m0(period: PeriodStatistics) -> Estimate:
+    """Maximum likelihood over real N.
+
+    >>> from crcore.models.closed.examples import with_frequencies
+    >>> round(m0(with_frequencies([63, 43], t=5)).value)
+    173
+    """
     if not period.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)
     return likelihood(period).fit()

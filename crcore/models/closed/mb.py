@@ -7,6 +7,12 @@ from crcore.models.statistics import PeriodStatistics
 
 
 def mb(period: PeriodStatistics) -> Estimate:
+    """Maximum likelihood on the first captures, which is step 1 of generalized removal.
+
+    >>> from crcore.models.closed.examples import with_first_captures
+    >>> round(mb(with_first_captures([15, 8, 6, 3, 3, 3])).value)
+    41
+    """
     fit = removal.step(period.u, k=1)
     return fit.estimate if fit else Estimate.not_estimable(removal.NO_DECLINE)
 

@@ -12,6 +12,12 @@ def likelihood(period: PeriodStatistics) -> Likelihood:
 
 
 def mt(period: PeriodStatistics) -> Estimate:
+    """Maximum likelihood over real N. On two occasions it is close to n1 n2 / m2, here 200 * 150 / 100.
+
+    >>> from crcore.models.closed.examples import with_histories
+    >>> round(mt(with_histories({"10": 100, "11": 100, "01": 50})).value, -1)
+    300.0
+    """
     if not period.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)
     return likelihood(period).fit()

@@ -72,6 +72,13 @@ class Proportional(Profile):
 
 
 def mtb(period: PeriodStatistics) -> Estimate:
+    """Maximum likelihood. The example has the expected counts of 320,000 animals with p = 1/2 and c = 1/4.
+
+    >>> from crcore.models.closed.examples import with_histories
+    >>> counts = {"100": 90, "101": 30, "110": 30, "111": 10, "010": 60, "011": 20, "001": 40}
+    >>> round(mtb(with_histories({history: 1000 * n for history, n in counts.items()})).value, -3)
+    320000.0
+    """
     if period.t < 3:
         return Estimate.not_estimable("needs at least 3 occasions")
     if not period.recaptures:

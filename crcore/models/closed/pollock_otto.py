@@ -7,7 +7,12 @@ from crcore.models.statistics import PeriodStatistics
 
 
 def pollock_otto(period: PeriodStatistics) -> Estimate:
-    """The animals caught before the last occasion, and t for each that was new on it."""
+    """The animals caught before the last occasion, and t for each that was new on it.
+
+    >>> from crcore.models.closed.examples import with_first_captures
+    >>> pollock_otto(with_first_captures([15, 8, 6, 3, 3, 3])).value  # 35 + 6 * 3
+    53.0
+    """
     t, last = period.t, int(period.u[-1])
     if not removal.declines(period.u, k=1):
         return Estimate.not_estimable(removal.NO_DECLINE)

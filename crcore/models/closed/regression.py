@@ -16,7 +16,12 @@ FEW_POINTS = "the regression has so few points that its standard error is itself
 
 
 def removal_regression(period: PeriodStatistics) -> Estimate:
-    """Model Mb: new animals against those caught before, a line that reaches 0 at N (Pollock 1995, equation 3.1)."""
+    """Model Mb: new animals against those caught before, a line that reaches 0 at N (Pollock 1995, equation 3.1).
+
+    >>> from crcore.models.closed.examples import with_first_captures
+    >>> round(removal_regression(with_first_captures([40, 20, 10])).value)
+    80
+    """
     t = period.t
     if t < 3:
         return Estimate.not_estimable("needs at least 3 occasions")
@@ -40,6 +45,11 @@ def schumacher_eschmeyer(period: PeriodStatistics) -> Estimate:
     """Model Mt: the marked share of each catch against the number marked, a line of slope 1 / N through 0.
 
     The interval is Student's on that slope. Losses on capture are treated as in Schnabel's estimator.
+
+    >>> from crcore.models.closed.examples import with_histories
+    >>> period = with_histories({"100": 45, "110": 4, "101": 1, "010": 31, "011": 5, "001": 24})
+    >>> round(schumacher_eschmeyer(period).value, 1)  # (40 * 50**2 + 30 * 86**2) / (4 * 50 + 6 * 86)
+    449.6
     """
     if not period.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)

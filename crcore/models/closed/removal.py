@@ -75,6 +75,12 @@ def chosen_step(u: Counts) -> Step | None:
 
 
 def removal(period: PeriodStatistics) -> Estimate:
+    """The estimate of the chosen step.
+
+    >>> from crcore.models.closed.examples import with_first_captures
+    >>> round(removal(with_first_captures([722, 191, 69, 36])).value, 1)
+    1039.1
+    """
     if period.t < 3:
         return Estimate.not_estimable("needs at least 3 occasions")
     fit = chosen_step(period.u)

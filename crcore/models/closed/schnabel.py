@@ -15,6 +15,11 @@ def schnabel(period: PeriodStatistics) -> Estimate:
     """N = sum(n M) / sum(m), with the recaptures taken as Poisson for the variance and the interval.
 
     M counts only the marked animals still present, and the mean number already lost is added back.
+
+    >>> from crcore.models.closed.examples import with_histories
+    >>> period = with_histories({"100": 45, "110": 4, "101": 1, "010": 31, "011": 5, "001": 24})
+    >>> schnabel(period).value  # (40 * 50 + 30 * 86) / (4 + 6)
+    458.0
     """
     m, seen = period.recaptures, period.animals
     if not m:

@@ -11,6 +11,10 @@ def total(size: Estimate, values: Floats, count: Counts) -> Estimate:
     """N times the mean of `values`, which `count` animals have. Those are taken as a random sample of the N.
 
     The interval joins the distances to each factor's own limits, so it keeps the skew of abundance.
+
+    >>> import numpy as np
+    >>> total(intervals.positive(100, se=10), values=np.array([20.0, 30.0]), count=np.array([30, 20])).value
+    2400.0
     """
     measured = int(count.sum())
     if not size.estimable:

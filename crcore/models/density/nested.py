@@ -55,6 +55,11 @@ def least_squares(sizes: Sequence[Estimate], outlines: Sequence[Outline]) -> tup
 
     The estimates are taken to correlate as their areas overlap. As in program CAPTURE, the overlap is of
     rectangles with square corners, and moves with W during the search.
+
+    >>> outlines = [Outline(side**2, 4 * side) for side in (30, 50, 70)]
+    >>> sizes = [Estimate(20 * outline.with_strip(15) / HECTARE, se=1) for outline in outlines]
+    >>> [round(found.value) for found in least_squares(sizes, outlines)]
+    [20, 15]
     """
     y, se = np.array([(size.value, size.se) for size in sizes]).T
     area, perimeter = np.array([(outline.area, outline.perimeter) for outline in outlines]).T

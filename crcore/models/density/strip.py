@@ -28,7 +28,12 @@ def mean_maximum_distance(locations: Locations) -> Estimate:
 
 
 def boundary_strip(size: Estimate, distance: Estimate, outline: Outline) -> Estimate:
-    """The interval joins abundance's own limits with the error of the area, on the log scale."""
+    """The interval joins abundance's own limits with the error of the area, on the log scale.
+
+    >>> size, distance = intervals.positive(60, se=6), intervals.positive(20, se=2)
+    >>> round(boundary_strip(size, distance, Outline(area=8100, perimeter=360)).value, 1)  # 60 on 1.2014 hectares
+    49.9
+    """
     if not (size.estimable and distance.estimable):
         return distance if size.estimable else size
     width = distance.value / 2
