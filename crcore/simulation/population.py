@@ -92,7 +92,6 @@ def _interval(biology: Biology, start: date, end: date) -> tuple[float, float]:
         days, length = years.overlap(year, start, end), years.length(year)
         daily = biology.annual_survival(year) ** (1 / length)
         rate *= daily**days
-        entries = entries * daily**days + biology.annual_entries(year) / length * float(
-            (daily ** np.arange(days)).sum()
-        )
+        each_day = biology.annual_entries(year) / length
+        entries = entries * daily**days + each_day * float((daily ** np.arange(days)).sum())
     return rate, entries

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import chdtrc, gammaln, ndtr, xlog1py, xlogy
 
 from crcore.models.closed import m0, mb, mt, removal
-from crcore.models.closed.likelihood import NO_RECAPTURE
+from crcore.models.closed.likelihood import NO_CATCH, NO_RECAPTURE
 from crcore.models.statistics import Counts, Floats, PeriodStatistics
 
 LEVEL = 0.05
 FEW_ANIMALS = 10
 MOST_LOST = 0.25
+ALWAYS_CAUGHT = "every animal was caught on every occasion"
 TOO_SMALL = "the expected counts are too small"
 
 
@@ -46,12 +47,12 @@ def heterogeneity(period: PeriodStatistics) -> Outcome:
     if size == inf:
         return Outcome(reason=NO_RECAPTURE)
     p, k = float(model.probabilities(size)[0]), np.arange(t + 1)
+    if p == 1:
+        return Outcome(reason=ALWAYS_CAUGHT)
     ways = gammaln(t + 1) - gammaln(k + 1) - gammaln(t - k + 1)
     expected = size * np.exp(ways + xlogy(k, p) + xlog1py(t - k, -p))
     observed = np.append(size - period.animals, period.f)
-    last = int((np.cumsum(expected[::-1]) >= 0.5).sum()) - 1
-    if p == 1:
-        return Outcome(reason="every animal was caught on every occasion")
+    last = int((np.cumsum(expected[::-1]) >= 0.5).sum()) - 1  # pools until the last cell expects 0.5
     return chi_square(_pearson(observed, expected, last), last - 2)
 
 
@@ -79,7 +80,7 @@ def time(period: PeriodStatistics) -> Outcome:
         return Outcome(reason="every animal was lost before the last occasion")
     p = period.n / present
     if p.min() == 1:
-        return Outcome(reason="every animal was caught on every occasion")
+        return Outcome(reason=ALWAYS_CAUGHT)
     if p.min() == 0 or p.max() == 1:
         mean = period.n.sum() / present.sum()
         statistic = present @ (p - mean) ** 2 / (mean * (1 - mean))
@@ -95,7 +96,7 @@ def fit_of_mh(period: PeriodStatistics) -> Outcome:
     share = np.arange(1, t + 1) / t
     variance = float(period.f @ (share * (1 - share)))
     if variance == 0:
-        return Outcome(reason="every animal was caught on every occasion")
+        return Outcome(reason=ALWAYS_CAUGHT)
     return chi_square(((n - n.mean()) ** 2).sum() / variance * (t - 1) / t, t - 1)
 
 
@@ -196,7 +197,7 @@ def check_assumptions(period: PeriodStatistics) -> dict[str, Outcome]:
         if period.t < occasions:
             outcome = Outcome(reason=f"needs at least {occasions} occasions")
         elif not period.animals:
-            outcome = Outcome(reason="no animal was caught")
+            outcome = Outcome(reason=NO_CATCH)
         elif tested.animals < (1 - MOST_LOST) * period.animals:
             outcome = Outcome(reason="over a quarter of the animals were lost before the last occasion")
         else:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from math import lgamma, log, sqrt
+from math import inf, lgamma, log, nan, sqrt
 
 import numpy as np
 from scipy.special import digamma
@@ -10,7 +10,7 @@ from scipy.special import digamma
 from crcore.models import intervals
 from crcore.models.closed.coverage import captures, squared_cv
 from crcore.models.closed.frequencies import value_and_variance
-from crcore.models.closed.likelihood import NO_RECAPTURE, Profile
+from crcore.models.closed.likelihood import NO_CATCH, NO_RECAPTURE, Profile
 from crcore.models.estimate import Estimate
 
 MODELS = {"coverage_n1": "mth", "coverage_n0": "mt", "continuous_mle": "mt", "becker_mt": "mt", "becker_mth": "mth"}
@@ -31,6 +31,8 @@ class Poisson(Profile):
 
     def variance(self, size: float) -> float:
         """Equation 2.5."""
+        if size == inf:
+            return inf
         marked = np.arange(self.seen)
         return size / float((marked / (size - marked) ** 2).sum()) if self.seen > 1 else 0.0
 
@@ -51,7 +53,11 @@ def n1(f: Sequence[complex]) -> complex:
 
 
 def becker(order: Sequence[Hashable]) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The estimates of equations 2.1 and 2.2, each with the variance of its martingale. The second may be NaN."""
+    """The estimates of equations 2.1 and 2.2, each with the variance of its martingale. The second may be NaN.
+
+    `known` has the number marked before each capture. `terms` has that number too for each second or third capture,
+    with its weight: 2 / f1 for a second and -1 / f2 for a third, as the frequencies stood just before it.
+    """
     times: Counter[Hashable] = Counter()
     with_count: Counter[int] = Counter()
     known, terms = [], []
@@ -65,7 +71,7 @@ def becker(order: Sequence[Hashable]) -> tuple[tuple[float, float], tuple[float,
     again = len(order) - len(times)
     mt = sum(known) / again
     scale = sum(weight for weight, _ in terms)
-    scale = scale if abs(scale) > 1e-12 else float("nan")
+    scale = scale if abs(scale) > 1e-12 else nan
     mth = (len(times) + sum(weight * marked for weight, marked in terms)) / scale
     mt_variance = sum(marked * (mt - marked) for marked in known) / again**2
     mth_variance = (len(times) + sum((weight * (mth - marked)) ** 2 for weight, marked in terms)) / scale**2
@@ -82,11 +88,11 @@ def fit_continuous(order: Sequence[Hashable]) -> tuple[dict[str, Estimate], Esti
     by_times = Counter(Counter(order).values())
     seen = sum(by_times.values())
     if seen == len(order):
-        none = Estimate.not_estimable(NO_RECAPTURE if seen else "no animal was caught")
+        none = Estimate.not_estimable(NO_RECAPTURE if seen else NO_CATCH)
         return dict.fromkeys(MODELS, none), none
     f, model = [by_times[k] for k in range(1, max(by_times) + 1)], Poisson(seen, len(order))
     size = model.maximum()
-    mle = model.estimate(size, model.variance(size) if size < float("inf") else size)
+    mle = model.estimate(size, model.variance(size))
 
     def abundance(value: float, variance: float) -> Estimate:
         return intervals.abundance(value, variance, seen, lambda: mle.upper)

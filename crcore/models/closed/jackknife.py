@@ -20,6 +20,7 @@ from crcore.models.statistics import Counts, Floats, PeriodStatistics
 
 HIGHEST_ORDER = 5
 CRITICAL = 3.84
+"""The 5% point of chi-square on 1 degree of freedom."""
 
 
 @cache
@@ -83,7 +84,11 @@ def jackknife_1978(period: PeriodStatistics) -> Estimate:
 
 
 def _interpolated(period: PeriodStatistics, share: Callable[[float, float, int], float]) -> Estimate:
-    """Animals lost before the last occasion are left out, then added back."""
+    """Animals lost before the last occasion are left out, then added back.
+
+    m is the first order that does not differ from the next. `share` gives its weight against order m - 1, from
+    the chi-squares of the two.
+    """
     f, t = period.complete.f, period.t
     if not period.complete.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)

@@ -15,6 +15,7 @@ from crcore.models.intervals import SEARCH_LIMIT
 
 STRIDE = 0.7
 HOPELESS_CV = 2.5
+NO_CATCH = "no animal was caught"
 NO_RECAPTURE = "no marked animal was recaptured"
 
 

@@ -37,11 +37,18 @@ class Proportional(Profile):
 
     def variance(self, size: float) -> float:
         """The inverse of the observed information on N."""
+        if size == inf:
+            return inf
         information = float(zeta(2, size - self.seen + 1) - zeta(2, size + 1)) - self._at_best_theta(size)[2]
         return 1 / information if information > 0 else inf
 
     def _at_best_theta(self, size: float) -> tuple[float, float, float]:
-        """The binomial part of the log-likelihood, and its first two derivatives in N."""
+        """The binomial part of the log-likelihood, and its first two derivatives in N.
+
+        An occasion that catches n animals, and misses a unmarked and d marked ones, adds
+        n log p + a log(1 - p) + d log(1 - theta p); each recapture adds log theta. The sums named by_n, by_theta, nn
+        and so on are derivatives in N and log theta with each p at its best; theta_theta has its sign reversed.
+        """
         low, high = -20.0, 20.0
         for _ in range(80):
             theta = exp(self.log_theta)
@@ -85,4 +92,4 @@ def mtb(period: PeriodStatistics) -> Estimate:
         return Estimate.not_estimable(NO_RECAPTURE)
     model = Proportional(period)
     size = model.maximum()
-    return model.estimate(size, 0.0 if size == period.animals else model.variance(size) if size < inf else inf)
+    return model.estimate(size, 0.0 if size == period.animals else model.variance(size))

@@ -8,6 +8,7 @@ from crcore.models.closed.chao import chao, chao_n1
 from crcore.models.closed.chapman import chapman
 from crcore.models.closed.coverage import chao_mth, chao_mth_2
 from crcore.models.closed.jackknife import jackknife, jackknife_1978
+from crcore.models.closed.likelihood import NO_CATCH
 from crcore.models.closed.m0 import m0, m0_probability
 from crcore.models.closed.mb import mb, mb_probability
 from crcore.models.closed.mt import mt
@@ -100,7 +101,7 @@ def fit_period(period: PeriodStatistics, excluded: Collection[str] = (), removal
     for method, estimator in ESTIMATORS.items():
         if removal_study and estimator.model not in REMOVAL_MODELS:
             continue
-        size = estimator.abundance(period) if period.animals else Estimate.not_estimable("no animal was caught")
+        size = estimator.abundance(period) if period.animals else Estimate.not_estimable(NO_CATCH)
         if size.estimable:
             size = size.with_doubt(*_doubts(period, estimator.model, tests))
         abundance[method] = size

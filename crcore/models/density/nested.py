@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from crcore.models import intervals
 from crcore.models.closed.assumptions import chi_square
-from crcore.models.closed.likelihood import HOPELESS_CV
+from crcore.models.closed.likelihood import HOPELESS_CV, NO_CATCH
 from crcore.models.density.layout import HECTARE, Grid, Locations, Outline
 from crcore.models.estimate import Estimate
 from crcore.models.histories import Histories
@@ -28,7 +28,7 @@ class Nested:
 def nested_grids(
     grid: Grid, locations: Locations, t: int, whole: Estimate, estimator: Callable[[PeriodStatistics], Estimate]
 ) -> Nested:
-    """Peels off one ring of traps at a time, down to 3 traps a side. `whole` is the abundance on all of them."""
+    """Peels off one ring of traps at a time, down to 3 or 4 a side. `whole` is the abundance on all of them."""
     rings = grid.ring(*grid.cells(locations.xy))
     animal = np.unique(locations.animal, return_inverse=True)[1]
     sizes, outlines = {}, []
@@ -39,7 +39,7 @@ def nested_grids(
             caught[animal[inside], locations.occasion[inside]] = True
             lost[animal[inside & locations.lost]] = True
             period = Histories.of(caught, lost).statistics()
-            size = estimator(period) if period.animals else Estimate.not_estimable("no animal was caught")
+            size = estimator(period) if period.animals else Estimate.not_estimable(NO_CATCH)
         sizes[f"{len(grid.xs) - 2 * ring}x{len(grid.ys) - 2 * ring}"] = size
         outlines.append(grid.inside(ring))
     usable = [(size, outline) for size, outline in zip(sizes.values(), outlines, strict=True) if size.se > 1e-6]
@@ -66,8 +66,11 @@ def least_squares(sizes: Sequence[Estimate], outlines: Sequence[Outline]) -> tup
     widest = outlines[-1].perimeter
 
     def fit(width: float) -> tuple[float, float, Floats, Floats]:
-        a, square = (area + perimeter * width + corners * width**2 for corners in (np.pi, 4))
-        weights = np.linalg.inv(np.minimum.outer(square, square) / np.maximum.outer(square, square) * np.outer(se, se))
+        """The chi-square at this width, the best density, the areas A(W), and the inverse of the covariance."""
+        a = area + perimeter * width + np.pi * width**2
+        square = area + perimeter * width + 4 * width**2
+        correlation = np.minimum.outer(square, square) / np.maximum.outer(square, square)
+        weights = np.linalg.inv(correlation * np.outer(se, se))
         density = float(a @ weights @ y / (a @ weights @ a))
         return float((y - density * a) @ weights @ (y - density * a)), density, a, weights
 
@@ -77,12 +80,12 @@ def least_squares(sizes: Sequence[Estimate], outlines: Sequence[Outline]) -> tup
         none = Estimate.not_estimable("abundance does not grow with the subgrids as any boundary strip would make it")
         return none, none
     jacobian = np.column_stack([a, density * (perimeter + 2 * np.pi * width)])
-    errors = np.sqrt(np.diag(np.linalg.inv(jacobian.T @ weights @ jacobian))).tolist()
-    if errors[0] > HOPELESS_CV * density:
+    density_se, width_se = np.sqrt(np.diag(np.linalg.inv(jacobian.T @ weights @ jacobian))).tolist()
+    if density_se > HOPELESS_CV * density:
         none = Estimate.not_estimable("the subgrids cannot tell density from strip width")
         return none, none
-    doubts = (
-        ["one density and strip width do not fit all the subgrids"] if chi_square(misfit, len(y) - 2).rejected else []
-    )
-    found = intervals.positive(density * HECTARE, errors[0] * HECTARE), intervals.positive(width, errors[1])
-    return found[0].with_doubt(*doubts), found[1].with_doubt(*doubts)
+    doubts = []
+    if chi_square(misfit, len(y) - 2).rejected:
+        doubts.append("one density and strip width do not fit all the subgrids")
+    per_hectare = intervals.positive(density * HECTARE, density_se * HECTARE)
+    return per_hectare.with_doubt(*doubts), intervals.positive(width, width_se).with_doubt(*doubts)

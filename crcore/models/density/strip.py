@@ -15,16 +15,15 @@ SENSITIVE = 1.15
 def mean_maximum_distance(locations: Locations) -> Estimate:
     """Over the animals with two or more positions, the mean of each one's longest distance between any two."""
     order = np.argsort(locations.animal, kind="stable")
-    tracks = np.split(locations.xy[order] @ [1, 1j], np.flatnonzero(np.diff(locations.animal[order])) + 1)
+    points = locations.xy[order] @ [1, 1j]  # as complex numbers, so that abs is a distance
+    tracks = np.split(points, np.flatnonzero(np.diff(locations.animal[order])) + 1)
     distances = np.array([np.abs(track[:, None] - track).max() for track in tracks if len(track) > 1])
     if len(distances) < 2 or np.ptp(distances) < 1e-9:
         return Estimate.not_estimable("too few animals were recaptured in another trap to measure their movements")
     found = intervals.positive(float(distances.mean()), float(distances.std(ddof=1)) / sqrt(len(distances)))
-    return (
-        found.with_doubt(f"rests on the movements of fewer than {FEW_MOVERS} animals")
-        if len(distances) < FEW_MOVERS
-        else found
-    )
+    if len(distances) < FEW_MOVERS:
+        return found.with_doubt(f"rests on the movements of fewer than {FEW_MOVERS} animals")
+    return found
 
 
 def boundary_strip(size: Estimate, distance: Estimate, outline: Outline) -> Estimate:
