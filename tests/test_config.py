@@ -23,6 +23,7 @@ STUDY = "studies:\n  - name: a\n    files: [c.csv]\n"
             'line 5: unknown key "exclude_model". Did you mean "exclude_models"?',
         ),
         (STUDY + "split_by: [site]\n", 'line 4: the key "split_by" belongs under a study'),
+        (STUDY + "report: {name: {a: b}}\n", 'line 4: the key "name" belongs under a study. Or did you mean "names"?'),
         (STUDY + "    format: mark\n", "line 4: format: should be 'table', 'wide', 'inp'"),
         (STUDY + "    columns: {dat: when}\n", 'line 4: columns: "dat" is not one of our column names'),
         (STUDY + "    name: b\n", 'line 4: not valid YAML: "name" is given twice'),

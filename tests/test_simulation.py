@@ -62,6 +62,7 @@ def test_a_simulated_archive_runs_and_is_never_overwritten(tmp_path):
     [
         ({"model": "mh", "behaviour": 1}, "model mh has no behaviour effect"),
         ({"periods": 2, "occasions": 100}, "would overlap"),
+        ({"first_year": 1990}, 'unknown key "first_year"'),
         ({"survivl": 0.5}, 'Did you mean "survival"'),
     ],
 )

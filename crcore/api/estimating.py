@@ -1,4 +1,4 @@
-"""The Python interface: one study, in memory, with no workflow."""
+"""One study, in memory, with no workflow."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -74,7 +74,7 @@ def check(data: Data, *, frequencies: ArrayLike | None = None, **settings: Any) 
 def load(folder: File) -> Results:
     """The tables of a results folder, from this release or an earlier one."""
     if not (Path(folder) / "tables" / "periods.parquet").is_file():
-        raise input_error(os.fspath(folder), None, "holds no result tables.")
+        raise input_error(os.fspath(folder), None, "holds no result tables. Name the folder that `crcore run` wrote.")
     return _results(tables.read_results(Path(folder)))
 
 

@@ -4,43 +4,37 @@ from pathlib import Path
 
 from crcore.cli import printing
 from crcore.comparing import Stored, compare
+from crcore.tables import Row
 
 FIRST = 20
+SUBJECT = ("study or region", "population or species")
 
 
 def show_changes(old: Path, new: Path, everything: bool) -> None:
     changes = compare(Stored.load(old), Stored.load(new))
     print(*map(printing.printable, [*changes.causes, "", *changes.summary]), sep="\n")
-    most, revised = None if everything else FIRST, changes.revised if everything else changes.notable
-    for title, rows in (("Data", changes.data), ("Settings", changes.settings)) if everything else ():
-        printing.show(title, ["change"], ([row] for row in rows))
+    most = None if everything else FIRST
+    new_years, trends = changes.new_years[:most], changes.trends[:most]
+    revised = changes.revised if everything else changes.notable[:most]
+    if everything:
+        printing.show("Data", ["change"], ([row] for row in changes.data))
+        printing.show("Settings", ["change"], ([row] for row in changes.settings))
     printing.show(
         "New years",
         ("study", "population", "years"),
-        ((row["study"], row["population"], ", ".join(map(str, row["years"]))) for row in changes.new_years[:most]),
+        ((row["study"], row["population"], ", ".join(map(str, row["years"]))) for row in new_years),
     )
     printing.show(
         "Trends that changed class",
-        ("study or region", "population or species", "quantity", "span", "was", "is"),
-        (
-            (
-                r["study"] or r["region"],
-                r["population"] or r["species"],
-                r["quantity"],
-                r["span"],
-                r["old"]["trend"] or "none",
-                r["trend"] or "none",
-            )
-            for r in changes.trends[:most]
-        ),
+        (*SUBJECT, "quantity", "span", "was", "is"),
+        ((*_subject(r), r["quantity"], r["span"], r["old"]["trend"] or "none", r["trend"] or "none") for r in trends),
     )
     printing.show(
         "Revised estimates, the largest first",
-        ("study or region", "population or species", "year", "quantity", "was", "is", "method was", "is"),
+        (*SUBJECT, "year", "quantity", "was", "is", "method was", "is"),
         (
             (
-                r["study"] or r["region"],
-                r["population"] or r["species"],
+                *_subject(r),
                 r["year"],
                 r["quantity"],
                 r["old"]["estimate"],
@@ -48,12 +42,16 @@ def show_changes(old: Path, new: Path, everything: bool) -> None:
                 r["old"]["method"],
                 r["method"],
             )
-            for r in revised[:most]
+            for r in revised
         ),
     )
     if (
-        not everything
-        and max(len(changes.new_years), len(changes.trends), len(changes.revised) - len(revised) + FIRST, len(revised))
-        > FIRST
+        len(new_years) < len(changes.new_years)
+        or len(trends) < len(changes.trends)
+        or len(revised) < len(changes.revised)
     ):
         print("\n--all lists every change.")
+
+
+def _subject(row: Row) -> tuple[str, str]:
+    return row["study"] or row["region"], row["population"] or row["species"]

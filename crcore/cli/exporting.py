@@ -30,7 +30,9 @@ def export_population(
         raise InputError(f"name a --study. {suggestion(name or '', names)}")
     study = studies[i := names.index(name or names[0])]
     if study.design == "continuous":
-        raise InputError("a continuous study has no occasions, which these formats need.")
+        raise InputError(
+            f'"{study.name}" is a continuous study, and these formats need occasions. Name another --study.'
+        )
     chosen = Population.of(
         ingest(study, read_files(study, config.files(i))), population, list(map(column_name, columns))
     )

@@ -63,15 +63,11 @@ def save(results: Mapping[str, pa.Table], folder: Path | None) -> None:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, float):
-        return (
-            f"{value:.2f}"
-            if abs(value) >= 10
-            else f"{value:.3f}"
-            if abs(value) >= 0.01 or not value
-            else f"{value:.1e}"
-        )
-    return printable("" if value is None else str(value))
+    if not isinstance(value, float):
+        return printable("" if value is None else str(value))
+    if abs(value) >= 10:
+        return f"{value:.2f}"
+    return f"{value:.3f}" if abs(value) >= 0.01 or not value else f"{value:.1e}"
 
 
 def printable(text: str) -> str:

@@ -8,7 +8,8 @@ _COLUMN = re.compile(r"\w+(?![\w(])")
 
 
 def tidy(formula: str, functions: Sequence[str] = FUNCTIONS) -> str:
-    """
+    """The one spelling of a formula, which names its models.
+
     >>> tidy("~ Sex * log( weight )")
     'sex*log(weight)'
     """

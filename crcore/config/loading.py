@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,6 +27,14 @@ SECTIONS: dict[str, type[Section]] = {
     "report": Report,
     "alerts": Alert,
 }
+HOMES: dict[str, type[Section]] = {
+    "a study": Study,
+    "analysis": Analysis,
+    "the top level": Archive,
+    "trends": Trends,
+    "report": Report,
+}
+"""Where a misplaced key may belong. The settings of a simulation have no such neighbours."""
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -132,15 +141,10 @@ def _cause(root: type[Section], error: Mapping[str, Any]) -> str:
     key = ".".join(keys[1:] if keys[1:] and keys[0] == "studies" else keys)
     if error["type"] == "extra_forbidden":
         section = SECTIONS.get(keys[-2], root) if keys[1:] else root
-        for home, other in (
-            ("a study", Study),
-            ("analysis", Analysis),
-            ("the top level", Archive),
-            ("trends", Trends),
-            ("report", Report),
-        ):
-            if keys[-1] in other.model_fields:
-                return f'the key "{keys[-1]}" belongs under {home}.'
+        home = next((name for name, other in HOMES.items() if keys[-1] in other.model_fields), None)
+        if home and root in HOMES.values():
+            near = get_close_matches(keys[-1], section.model_fields, n=1, cutoff=0.85)
+            return f'the key "{keys[-1]}" belongs under {home}.' + (f' Or did you mean "{near[0]}"?' if near else "")
         return f'unknown key "{keys[-1]}". {suggestion(keys[-1], section.model_fields)}'
     if error["type"] == "missing":
         return f'the key "{key}" is required.'

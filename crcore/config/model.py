@@ -41,6 +41,7 @@ KNOWN_COLUMNS = (
     *("fate", "new_tag", "sex", "age", "state", "weight", "effort", "count", "time"),
     *("second_tag", "recapture"),
 )
+RESERVED_COLUMNS = {"animal", "date", "year", "period", "occasion", "fate", "new_tag"}
 HISTORY_FORMATS = ("inp", "wide", "jolly", "capture")
 TABLE_KEYS = ("corrections", "replaced_tags", "traps", "period_covariates", "effort", "files")
 """The keys of a study that name files, in the order in which their globs are matched."""
@@ -216,16 +217,8 @@ class Study(Section):
             raise ValueError("a removal study is a table of counts (format: table)")
         if timed := set(self.split_by) & {"date", "period", "occasion"}:
             raise ValueError(f"split_by cannot name {min(timed)}: each period is already estimated on its own")
-        if taken := {*self.groups, *self.covariate_names} & {
-            "animal",
-            "date",
-            "year",
-            "period",
-            "occasion",
-            "fate",
-            "new_tag",
-        }:
-            raise ValueError(f'a group or covariate cannot be named "{min(taken)}"')
+        if taken := {*self.groups, *self.covariate_names} & RESERVED_COLUMNS:
+            raise ValueError(f'a group or covariate cannot be named "{min(taken)}"; give it another name')
         return self
 
 

@@ -12,7 +12,8 @@ _PART = re.compile(r"(\w+)\s*([~=])")
 
 
 def tidy(method: str, names: Iterable[str]) -> list[str]:
-    """
+    """Each model once, in the spelling that the results use.
+
     >>> tidy("cjs", ["Default", "p ~ Time, phi ~ year + sex"])
     ['default', 'phi~year+sex p~time']
     """

@@ -45,9 +45,6 @@ def _flow(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_flow, value)) + "]"
     text = str(value)
-    bare = re.fullmatch(r"[\w./][\w./-]*", text) and text.lower() != "null"
-    return (
-        text
-        if bare
-        else "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in json.dumps(text, ensure_ascii=False))
-    )
+    if re.fullmatch(r"[\w./][\w./-]*", text) and text.lower() != "null":
+        return text
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in json.dumps(text, ensure_ascii=False))
