@@ -16,7 +16,7 @@ from crcore.drafting.recognising import Finding
 from crcore.errors import InputError
 from crcore.records import coded
 from crcore.records.animals import DEATH
-from crcore.records.dates import TIME_OF_DAY, Column
+from crcore.records.dates import DATE_PARTS, TIME_OF_DAY, Column
 from crcore.records.tags import NOT_A_TAG, PLACEHOLDERS
 
 ROLE_WORDS = r"\b(captures?|capt|records?|data|traps?|trapping|effort|nights|\d+)\b"
@@ -33,9 +33,8 @@ def propose(findings: Sequence[Finding], folder: Path) -> list[Draft]:
     studies: dict[tuple[str, str], list[Finding]] = defaultdict(list)
     for finding in findings:
         if finding.key == "files":
-            studies[finding.format, finding.format if finding.format in PROGRAMMES else _stem(finding.path)].append(
-                finding
-            )
+            stem = finding.format if finding.format in PROGRAMMES else _stem(finding.path)
+            studies[finding.format, stem].append(finding)
     for finding in findings:
         if finding.key not in ("files", ""):
             able = [
@@ -62,18 +61,12 @@ def relative(path: Path, folder: Path) -> str:
 def mend(draft: Draft, error: InputError) -> bool:
     """Settles the questions that only reading the whole study brings up. Returns whether it could."""
     if "`tag_scope: [site, species]`" in str(error) and "tag_scope" not in draft.settings:
-        draft.set(
-            "tag_scope",
-            ["site", "species"],
-            "CHECK: many tags recur in several species, so each is taken to have its own.",
-        )
+        comment = "CHECK: many tags recur in several species, so each is taken to have its own."
+        draft.set("tag_scope", ["site", "species"], comment)
     elif (found := re.search(r"the (\d+) whole numbers after", str(error))) and "groups" not in draft.settings:
         groups = {"group": [str(i + 1) for i in range(int(found[1]))]}
-        draft.set(
-            "groups",
-            groups,
-            "CHECK: each number after a history is taken as the frequency of a group, not as a covariate.",
-        )
+        comment = "CHECK: each number after a history is taken as the frequency of a group, not as a covariate."
+        draft.set("groups", groups, comment)
     else:
         return False
     return True
@@ -99,11 +92,8 @@ def _study(name: str, layout: str, findings: Sequence[Finding], folder: Path) ->
     if layout in HISTORY_FORMATS and layout != "capture" and "effort" not in draft.settings:
         draft.set("occasions_per_period", None, PERIODS)
     if layout == "capture":
-        draft.set(
-            "trap_spacing",
-            None,
-            "For density from an XY form, give the metres between traps, as in `trap_spacing: 15`.",
-        )
+        hint = "For density from an XY form, give the metres between traps, as in `trap_spacing: 15`."
+        draft.set("trap_spacing", None, hint)
     if layout == "secr":
         hint = "If they are places, set `columns: {site: session}` and `split_by: site`."
         draft.set("columns", None, f"CHECK: sessions are taken as periods, in the order of their names.\n{hint}")
@@ -132,11 +122,8 @@ def _tables(draft: Draft, tables: Sequence[pd.DataFrame], others: Sequence[pd.Da
         return sorted({text for texts in own for text in texts} - {""})
 
     apart = [ours for ours in ("site", "plot", "species") if len(values(ours)) > 1]
-    draft.set(
-        "split_by",
-        apart,
-        "What makes a population." if apart else "All are one population. `split_by` names columns that make several.",
-    )
+    pooled = "All are one population. `split_by` names columns that make several."
+    draft.set("split_by", apart, "What makes a population." if apart else pooled)
     if draft.settings["format"] == "wide":
         return
     if "animal" not in shared:
@@ -152,21 +139,16 @@ def _tables(draft: Draft, tables: Sequence[pd.DataFrame], others: Sequence[pd.Da
             draft, [table[["_line"]].assign(date=table[found["date"]]) for table, found in guesses if "date" in found]
         )
         if "occasion" not in shared and any(map(TIME_OF_DAY.search, values("date")[:100])):
-            draft.set(
-                "day_splits_at",
-                None,
-                'If morning and evening checks are separate occasions, set `day_splits_at: "12:00"`.',
-            )
-    if "period" not in shared:
-        dated = "date" in shared or {"year", "month", "day"} <= shared
-        whole = (
-            "Each year is one period."
-            if "year" in shared
-            else "With no dates or periods, all the occasions are one period."
-        )
-        draft.set(
-            "max_gap_days", 5 * dated, "A longer step between trapping dates starts a new period." if dated else whole
-        )
+            hint = 'If morning and evening checks are separate occasions, set `day_splits_at: "12:00"`.'
+            draft.set("day_splits_at", None, hint)
+    if "period" in shared:
+        return
+    if "date" in shared or set(DATE_PARTS) <= shared:
+        draft.set("max_gap_days", 5, "A longer step between trapping dates starts a new period.")
+    elif "year" in shared:
+        draft.set("max_gap_days", None, "Each year is one period.")
+    else:
+        draft.set("max_gap_days", None, "With no dates or periods, all the occasions are one period.")
 
 
 def _doubts(guesses: Sequence[tuple[pd.DataFrame, Mapping[str, str]]]) -> list[str]:

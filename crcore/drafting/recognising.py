@@ -15,7 +15,7 @@ from crcore.numerals import number
 from crcore.records import coded, occasion_headers
 from crcore.records.decoding import decode
 from crcore.records.formats import wide
-from crcore.records.sheets import WORKBOOK_MARKS, read_sheets
+from crcore.records.sheets import PARQUET_MARK, WORKBOOK_MARKS, read_sheets
 from crcore.records.source import Reading
 from crcore.records.unpacking import read_bytes, unpack
 
@@ -48,7 +48,7 @@ def recognise(path: Path) -> Finding:
 
 def _recognise(path: Path, name: str, raw: bytes) -> Finding:
     encoding = None
-    if not raw.startswith((b"PAR1", *WORKBOOK_MARKS)):
+    if not raw.startswith((PARQUET_MARK, *WORKBOOK_MARKS)):
         text, encoding = _text(raw, name)
         bare = "".join(part.rpartition("*/")[2] if i else part for i, part in enumerate(text.split("/*")))
         for layout, sign in SIGNS.items():

@@ -25,12 +25,8 @@ def fates(rows: pd.DataFrame, study: Study, audit: Audit) -> coded.Integers:
     unlisted = coded.lookup(
         rows["fate"], lambda codes: codes.str.lower().str.fullmatch(DEATH) & ~codes.str.casefold().isin(meanings)
     )
-    audit.note(
-        rows[unlisted],
-        "doubtful_fate",
-        "kept",
-        "its fate is taken as released. If it means dead, list it under `fates`",
-    )
+    message = "its fate is taken as released. If it means dead, list it under `fates`"
+    audit.note(rows[unlisted], "doubtful_fate", "kept", message)
     losses = {code: {"dead": DEAD, "removed": REMOVED}.get(fate, RELEASED) for code, fate in meanings.items()}
     return coded.lookup(rows["fate"], lambda codes: codes.str.casefold().map(losses).fillna(RELEASED).astype(np.int8))
 
@@ -187,12 +183,8 @@ def _flag_sex(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     sexes = some["sex"].str.lower()
     sexes = sexes.mask(sexes.isin(UNSEXED), "")
     changed = (sexes != "") & (sexes != _usual(some["_animal"], sexes))
-    audit.note(
-        some[changed],
-        "sex_changed",
-        "kept",
-        'sex "' + some.loc[changed, "sex"] + "\" is not this animal's usual record",
-    )
+    message = 'sex "' + some.loc[changed, "sex"] + "\" is not this animal's usual record"
+    audit.note(some[changed], "sex_changed", "kept", message)
     return rows
 
 

@@ -50,10 +50,8 @@ class Audit(Ledger):
 
     def places(self, rows: pd.DataFrame, seen_from: pd.DataFrame) -> pd.Series:
         """The line of each row, with its file if that is not the file of the row that it is `seen_from`."""
-        files, names = (
-            rows["_file"].to_numpy(),
-            np.array([f" of {source.name}" for source in self.sources], dtype=object),
-        )
+        files = rows["_file"].to_numpy()
+        names = np.array([f" of {source.name}" for source in self.sources], dtype=object)
         elsewhere = pd.Series(np.where(files != seen_from["_file"].to_numpy(), names[files], ""), dtype="str")
         return "line " + pd.Series(rows["_line"].to_numpy()).astype("str") + elsewhere
 

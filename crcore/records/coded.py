@@ -38,11 +38,15 @@ def parts(column: pd.Series | pa.ChunkedArray | pa.Array) -> tuple[Integers, pa.
     return array.indices.to_numpy(), array.dictionary
 
 
+def encode(column: pd.Series | pa.ChunkedArray) -> pd.arrays.ArrowExtensionArray:
+    return build(*parts(column))
+
+
 def joined(columns: Sequence[pd.Series]) -> pd.arrays.ArrowExtensionArray:
     """One below the other."""
     if len(columns) == 1:
-        return build(*parts(columns[0]))
-    return build(*parts(pa.chunked_array([pa.array(build(*parts(column))) for column in columns])))
+        return encode(columns[0])
+    return encode(pa.chunked_array([pa.array(encode(column)) for column in columns]))
 
 
 def lookup(column: pd.Series, function: Callable[[pd.Series], Any]) -> NDArray[Any]:

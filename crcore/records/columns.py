@@ -10,7 +10,7 @@ from crcore.errors import InputError, input_error, suggestion
 from crcore.records import coded
 from crcore.records.audit import Audit
 from crcore.records.sheets import free_name
-from crcore.records.source import NoRecords, Source
+from crcore.records.source import Source, no_records
 
 Names = Mapping[str, Sequence[str] | str]
 """Our name for a column, and the headers that it may have."""
@@ -39,11 +39,10 @@ def rename(table: pd.DataFrame, names: Names) -> pd.DataFrame:
 def require(table: pd.DataFrame, names: Names, name: str, layout: str) -> None:
     """Checks that a file in a programme's fixed layout has the columns that its reader uses."""
     found = find(table.columns, names)
-    if missing := [
-        theirs if isinstance(theirs, str) else theirs[0] for ours, theirs in names.items() if ours not in found
-    ]:
+    lacking = [theirs for ours, theirs in names.items() if ours not in found]
+    if missing := [theirs if isinstance(theirs, str) else theirs[0] for theirs in lacking]:
         cause = f"this is not {layout}: it has no column {', '.join(missing)}. Check `files` and `format`."
-        raise NoRecords(*input_error(name, table.attrs["header_line"], cause).args)
+        raise no_records(name, table.attrs["header_line"], cause)
 
 
 def check_columns(study: Study, sources: Sequence[Source], audit: Audit) -> None:
@@ -72,7 +71,9 @@ def check_columns(study: Study, sources: Sequence[Source], audit: Audit) -> None
                     cause = f"with no period or date, every {column} would be pooled."
                     raise _error(source, f"{cause} Set `columns: {{period: {column}}}`.")
     for i, source in enumerate(sources):
-        for column in sorted(anywhere & set(KNOWN_COLUMNS) - {*source.table, "year"}) * (source.role == "captures"):
+        if source.role != "captures":
+            continue
+        for column in sorted(anywhere & set(KNOWN_COLUMNS) - {*source.table, "year"}):
             message = (
                 f"other files have a {column} column, but this one does not. If it was renamed, list both in `columns`"
             )

@@ -85,7 +85,7 @@ def correct(
         message = f'{row["column"]} "{row["old"]}" is corrected to "{row["new"]}" by {why}'
         reading.notes[name].append(Note(table["_line"][which].tolist(), "corrected", "repaired", message))
         texts = coded.text(mended[column]).mask(which, row["new"])
-        mended = mended.assign(**{column: coded.build(*coded.parts(texts))})
+        mended = mended.assign(**{column: coded.encode(texts)})
     return mended[~excluded] if excluded.any() else mended
 
 
@@ -93,9 +93,8 @@ def _refuse_near_misses(headers: list[str], name: str, line: int | None) -> None
     """If a header that was meant to narrow a correction is passed over, the correction changes other rows too."""
     unknown = [header for header in headers if header not in COLUMNS]
     for ours, pattern in NEAR_MISSES.items():
-        near = [header for header in unknown if re.fullmatch(pattern, header)] + get_close_matches(
-            ours, unknown, 1, 0.75
-        )
+        near = [header for header in unknown if re.fullmatch(pattern, header)]
+        near += get_close_matches(ours, unknown, n=1, cutoff=0.75)
         if near and ours not in headers:
             cause = f'the column "{near[0]}" would be passed over. Name it `{ours}`, or add a column of that name.'
             raise input_error(name, line, cause)

@@ -106,14 +106,10 @@ def _quoted(lines: Sequence[str], i: int, delimiter: str, width: int) -> tuple[l
         if whole_rows > 1:
             break
         if '"' in lines[last] and (row := _strict("\n".join(lines[i : last + 1]), delimiter)) is not None:
-            joined = (
-                whole_rows and len(row) < width and (len(row) == 1 or f'"{delimiter}"' in lines[i].replace('""', ""))
-            )
-            return (
-                None
-                if (joined and delimiter in row + [delimiter] * (len(row) == 1)) or (last > i and len(row) != width)
-                else (row, last)
-            )
+            swallowed = len(row) == 1 or (delimiter in row and f'"{delimiter}"' in lines[i].replace('""', ""))
+            joins_values = whole_rows and len(row) < width and swallowed
+            joins_rows = last > i and len(row) != width
+            return None if joins_values or joins_rows else (row, last)
     return None
 
 

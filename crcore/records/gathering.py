@@ -57,7 +57,8 @@ def declared_occasions(sources: Sequence[Source]) -> pd.DataFrame | None:
     for i, schedule in declared.items():
         labelled = {"date", "year"} & set(schedule) or "session" in sources[i].table.attrs.get("headers", ())
         if not labelled and not schedule.equals(declared[first]):
-            raise input_error(sources[i].name, None, f"its occasions differ from those of {sources[first].name}.")
+            cause = f"its occasions differ from those of {sources[first].name}. Put each in a study of its own."
+            raise input_error(sources[i].name, None, cause)
     parts = [coded.plain(schedule).assign(_file=i, _line=1) for i, schedule in declared.items()]
     return pd.concat(parts, ignore_index=True).fillna("") if parts else None
 
@@ -80,13 +81,12 @@ def _years_from_names(sources: list[Source], study: Study) -> list[Source]:
         if len(found) != 1 or {"date", "year"} & set(sources[i].table) or study.first_year or study.period_dates:
             return sources
         years[i] = found.pop()
-    for i, year in years.items() if len(set(years.values())) > 1 else ():
-        source, note = (
-            sources[i],
-            Note([0], "year_from_name", "repaired", f"the rows have no year, so {year} is taken from the name"),
-        )
+    if len(set(years.values())) < 2:
+        return sources
+    for i, year in years.items():
+        source = sources[i]
+        note = Note([0], "year_from_name", "repaired", f"the rows have no year, so {year} is taken from the name")
+        table = source.table.assign(year=year)
         schedule = None if source.schedule is None else source.schedule.assign(year=year)
-        sources[i] = replace(
-            source, table=source.table.assign(year=year), schedule=schedule, notes=[*source.notes, note]
-        )
+        sources[i] = replace(source, table=table, schedule=schedule, notes=[*source.notes, note])
     return sources

@@ -51,11 +51,11 @@ def in_order(titles: Mapping[str, str]) -> list[str] | None:
 
 def slots(titles: Sequence[str]) -> pd.DataFrame | None:
     """Headers may be dates, years, or a period and an occasion, as in 2.3."""
-    numbers = [re.findall(r"\d+", title) for title in titles]
-    if titles and all(map(_is_date, titles)):
-        return pd.DataFrame({"date": titles}, dtype="str")
     if not titles:
         return None
+    if all(map(_is_date, titles)):
+        return pd.DataFrame({"date": titles}, dtype="str")
+    numbers = [re.findall(r"\d+", title) for title in titles]
     days = any(_month(title) or re.fullmatch(r"\d\d?/\d\d?", title) for title in titles)
     if all(len(own) == 2 for own in numbers) and not days:
         pairs = list(map(_numbers, titles))

@@ -152,9 +152,18 @@ def _period_dates(labels: Sequence[str], study: Study, example: Visit) -> dict[s
     return dict(zip(labels, study.period_dates, strict=True))
 
 
+def differ_in_words(labels: Iterable[str]) -> bool:
+    """Such labels may not sort by time, as those that differ in their numbers alone do.
+
+    >>> differ_in_words(["week 9", "week 10"]), differ_in_words(["spring", "autumn"])
+    (False, True)
+    """
+    return len({re.sub(r"\d+", "", label) for label in labels}) > 1
+
+
 def _require_order(labels: Sequence[str], setting: str, example: Visit) -> None:
-    """Only labels that differ in their numbers alone, or single letters, can be trusted to sort by time."""
-    if len({re.sub(r"\d+", "", label) for label in labels}) > 1 and max(map(len, labels)) > 1:
+    """A setting that goes by position vouches for the order of single letters, but not of words."""
+    if differ_in_words(labels) and max(map(len, labels)) > 1:
         cause = (
             f"{setting} needs periods in a clear order, and these are {', '.join(labels[:4])}. "
             f"Date each by name, as in `period_dates: {{{labels[0]}: 2020-05-01}}`."

@@ -102,15 +102,9 @@ def flag_similar_values(kinds: pd.DataFrame, columns: list[str], audit: Audit) -
     """Once for each value that makes a population, though it differs from another only in case or spacing."""
     for column in columns:
         values = kinds.drop_duplicates(column)
-        others = values.groupby(values[column].str.lower().str.replace(r"[\s_-]+", "", regex=True))[column].transform(
-            "first"
-        )
+        bare = values[column].str.lower().str.replace(r"[\s_-]+", "", regex=True)
+        others = values[column].groupby(bare).transform("first")
         odd = others != values[column]
-        message = (
-            f'{column} "'
-            + values.loc[odd, column]
-            + '" is much like "'
-            + others[odd]
-            + '", but makes another population'
-        )
+        message = f'{column} "' + values.loc[odd, column] + '" is much like "' + others[odd]
+        message += '", but makes another population'
         audit.note(values[odd], "similar_value", "kept", message)

@@ -75,7 +75,7 @@ def _with_own_columns(columns: dict[str, pa.Array], rows: pd.DataFrame) -> pa.Ta
     theirs = [column for column in rows if not column.startswith("_")]
     for column in theirs:
         name = free_name(column, [*columns, *theirs]) if column in columns else column
-        columns[name] = pa.array(coded.build(*coded.parts(rows[column])))
+        columns[name] = pa.array(coded.encode(rows[column]))
     return pa.table(columns)
 
 

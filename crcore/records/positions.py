@@ -35,16 +35,14 @@ def _positions(rows: pd.DataFrame, traps: pd.DataFrame, places: Sequence[str], a
         keys = [*(column for column in _grid_columns(rows, places) if column in traps), "trap"]
         listed = traps.dropna(subset=["x", "y"]).drop_duplicates([*keys, "x", "y"])
         for row in listed[listed.duplicated(keys)].head(1).to_dict("records"):
-            cause = f'trap "{row["trap"]}" is listed again, in another position.'
+            cause = (
+                f'trap "{row["trap"]}" is listed again, in another position. Keep one, or add a site or plot column.'
+            )
             raise audit.error(row, cause)
         found = rows[keys].merge(listed[[*keys, "x", "y"]], how="left").set_index(rows.index)
         unknown = (rows["trap"] != "") & ~rows["trap"].isin(traps["trap"])
-        audit.note(
-            rows[unknown],
-            "unknown_trap",
-            "kept",
-            'the trap "' + rows["trap"][unknown] + '" is not in the list of traps',
-        )
+        message = 'the trap "' + rows["trap"][unknown] + '" is not in the list of traps'
+        audit.note(rows[unknown], "unknown_trap", "kept", message)
     if by_own:
         for column in ("x", "y"):
             if unclear := unclear_comma(rows[column].unique()):

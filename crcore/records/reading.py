@@ -11,7 +11,7 @@ import pandas as pd
 from crcore.config.model import Study
 from crcore.errors import InputError, input_error
 from crcore.records.formats import FORMATS, table
-from crcore.records.source import NoRecords, Note, Reading, Role, Source
+from crcore.records.source import NoRecords, Note, Reading, Role, Source, no_records
 from crcore.records.unpacking import read_bytes, unpack
 
 ROLES: dict[str, Role] = {
@@ -70,7 +70,7 @@ def _members(raw: bytes, name: str, reading: Reading, role: Role) -> list[Source
     for member, data in unpack(raw, name):
         try:
             if member != name and member.lower().endswith(NOT_RECORDS):
-                raise NoRecords(f"{member}: not a table of records.")
+                raise no_records(member, None, "not a table of records.")
             sources += _read(data, member, reading, role)
         except NoRecords as error:
             passed.append(error)
@@ -89,5 +89,5 @@ def _read(raw: bytes | pd.DataFrame, name: str, reading: Reading, role: Role) ->
         return
     for source in layout.also_reads.get(role, layout.read)(raw, name, reading):
         if role == "effort" and source.role != "effort":
-            raise input_error(name, 1, "this file holds captures, but is named as effort.")
+            raise input_error(name, 1, "this file holds captures, but is named as effort. List it under `files`.")
         yield source

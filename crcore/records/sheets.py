@@ -25,8 +25,10 @@ from crcore.records import coded
 from crcore.records.decoding import as_utf8
 from crcore.records.delimited import HEADER_SEARCH, IsHeader, Rows, read_regular, split_rows
 from crcore.records.source import Note, Reading
+from crcore.records.unpacking import ZIP
 
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+PARQUET_MARK = b"PAR1"
+WORKBOOK_MARKS = (ZIP, b"\xd0\xcf\x11\xe0")
 STRAY = "a stray quote is set aside. If it was a ditto mark, write out the value"
 SHORT = "the row ends early; its last values are taken as blank"
 MERGED = "a cell that is merged down from a row above gives this row its value"
@@ -41,7 +43,7 @@ def read_sheets(
     """Each table with its name. Where several sheets of a workbook have the header, each is named BOOK [SHEET]."""
     if isinstance(raw, pd.DataFrame):
         yield name, _from_frame(raw, name)
-    elif raw.startswith(b"PAR1"):
+    elif raw.startswith(PARQUET_MARK):
         try:
             frame = pq.read_table(pa.BufferReader(raw)).to_pandas(integer_object_nulls=True)
         except (pa.ArrowException, OSError, ValueError) as error:

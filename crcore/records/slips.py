@@ -4,6 +4,7 @@ Tags are issued in runs, so most have many such neighbours. A tag is therefore s
 recapture, or if it lies outside every run.
 """
 
+import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,6 @@ import pandas as pd
 
 from crcore.records import animals, coded
 from crcore.records.audit import Audit
-from crcore.records.tags import series_of
 
 MOST_ANIMALS = 200_000
 """In a larger study the search would outlast the reading, so it is not made."""
@@ -54,16 +54,13 @@ def suggest(rows: pd.DataFrame, claimed: coded.Mask, audit: Audit) -> None:
     fits = near.groupby(["_file", "_line", "animal", "animal_known"])[["clash", "before", "close"]].any()
     fits = fits[fits["before"] & fits["close"] & ~fits["clash"]].reset_index()
     names = fits.drop_duplicates(["_file", "_line"], keep=False)  # several candidates are no suggestion
-    message = (
-        'seen only once, and one keystroke from "'
-        + names["animal_known"].astype("str")
-        + '". If it is a slip, add a correction'
-    )
+    meant = names["animal_known"].astype("str")
+    message = 'seen only once, and one keystroke from "' + meant + '". If it is a slip, add a correction'
     audit.note(names, "similar_tag", "kept", message)
 
 
 def _outside_runs(tags: Sequence[str]) -> list[str]:
-    runs, found = defaultdict(list), [series_of(tag) for tag in tags]
+    runs, found = defaultdict(list), [_series_of(tag) for tag in tags]
     for prefix, number in sorted(filter(None, found)):
         runs[prefix].append(number)
 
@@ -71,6 +68,12 @@ def _outside_runs(tags: Sequence[str]) -> list[str]:
         return bisect_left(runs[prefix], number + RUN_GAP + 1) - bisect_left(runs[prefix], number - RUN_GAP) > 1
 
     return [tag for tag, series in zip(tags, found, strict=True) if not (series and in_a_run(*series))]
+
+
+def _series_of(tag: str) -> tuple[str, int] | None:
+    """The prefix and number of a tag such as R1204."""
+    found = re.fullmatch(r"(.*?)([0-9]{1,18})", tag)
+    return (f"{found[1]}#{len(found[2])}", int(found[2])) if found else None
 
 
 def _shortened(tag: str) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from crcore.config.model import Study
-from crcore.errors import InputError
+from crcore.errors import InputError, input_error
 
 Role = Literal["captures", "effort", "traps", "covariates", "corrections", "replaced_tags"]
 Action = Literal["kept", "repaired", "excluded"]
@@ -16,6 +16,10 @@ Action = Literal["kept", "repaired", "excluded"]
 
 class NoRecords(InputError):
     """A sheet, or a file in a zip, that does not have the columns. It is passed over if others do."""
+
+
+def no_records(file: str, line: int | None, cause: str) -> NoRecords:
+    return NoRecords(*input_error(file, line, cause).args)
 
 
 class Note(NamedTuple):
@@ -47,7 +51,7 @@ class Source:
 
 @dataclass
 class Reading:
-    """One study, while its files are read. The captures come last."""
+    """One study, while its files are read. Corrections, traps and effort come before the captures."""
 
     study: Study
     sources: list[Source] = field(default_factory=list)

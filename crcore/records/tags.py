@@ -1,6 +1,5 @@
 """Decides which tags are the same, and flags those that may have been spoiled. It never merges or splits on a guess."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -72,7 +71,7 @@ def _with_second_tags(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     audit.note(rows[unsound], "doubtful_tag", "repaired", '"' + coded.text(rows["animal"][unsound]) + message)
     if (only := (coded.blank(rows["_tag"]) & present) | unsound).any():
         for first, second in (("_tag", "_second_tag"), ("animal", "second_tag")):
-            rows[first] = coded.build(*coded.parts(coded.text(rows[first]).mask(only, coded.text(rows[second]))))
+            rows[first] = coded.encode(coded.text(rows[first]).mask(only, coded.text(rows[second])))
     if spoiled.any():
         rows["_second_tag"] = coded.recode(rows["_second_tag"], lambda tags: tags.mask(matching(tags, SPOILED), ""))
     return rows
@@ -104,7 +103,7 @@ def replace(rows: pd.DataFrame, table: pd.DataFrame, audit: Audit) -> tuple[pd.D
         place, chain = tuple(row[column] for column in scope), [row["new"]]
         while old := earlier.get((*place, chain[-1])):
             if old in chain:
-                raise audit.error(row, f'the replacements lead from "{old}" back to itself.')
+                raise audit.error(row, f'the replacements lead from "{old}" back to itself. Remove one of them.')
             chain.append(old)
         first[*place, row["new"]], passed[*place, row["new"]] = chain[-1], [(*place, tag) for tag in chain]
     used: set[tuple[str, ...]] = set()
@@ -119,7 +118,7 @@ def replace(rows: pd.DataFrame, table: pd.DataFrame, audit: Audit) -> tuple[pd.D
         )
         tags = coded.text(rows[column])
         tags.loc[olds.index] = olds
-        rows = rows.assign(**{column: coded.build(*coded.parts(tags))})
+        rows = rows.assign(**{column: coded.encode(tags)})
         rows["_retagged"] = rows.index.isin(olds.index) | rows.get("_retagged", False)
     idle = pd.Series([key not in used for key in zip(*(table[c] for c in (*scope, "new")), strict=True)], table.index)
     return rows, audit.exclude(table, idle, "unused_replacement", "no record has the new tag")
@@ -180,9 +179,3 @@ def _note_spellings(rows: pd.DataFrame, audit: Audit) -> None:
     usual = usual.sort_index()
     other = (usual != spellings["animal"]).to_numpy()[kind]
     audit.note(rows[other], "tag_repaired", "repaired", 'taken as the tag "' + usual.iloc[kind[other]] + '"')
-
-
-def series_of(tag: str) -> tuple[str, int] | None:
-    """The prefix and number of a tag such as R1204."""
-    found = re.fullmatch(r"(.*?)([0-9]{1,18})", tag)
-    return (f"{found[1]}#{len(found[2])}", int(found[2])) if found else None

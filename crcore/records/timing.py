@@ -67,20 +67,14 @@ def place_in_time(
         for code in SHOWS_TRAPPING[1:]:
             part = ledger.exclude(part, part["_skip"] == code, code, SKIPPED[code])
         parts[role] = ledger.exclude(part, part["_period"] == 0, "filtered", FILTERED)
-    kinds = parts["captures"]
+    kinds, slot = parts["captures"], [*place, "_period", "_occasion"]
     if effort is not None:
-        slot = [*place, "_period", "_occasion"]
         listed = pd.MultiIndex.from_frame(kinds[slot]).isin(pd.MultiIndex.from_frame(parts["effort"][slot]))
         message = "the effort table does not list this occasion, so it is taken as trapped"
         ledgers["captures"].note(kinds[~listed], "no_effort", "kept", message)
     rows, *used = (ledgers[role].expand(parts[role], schedule.slots.columns) for role in reversed(ledgers))
     if occasion == "occasion" and declared is None:
-        if (
-            "date" in rows
-            and kinds.drop_duplicates(["date", *place, "_period", "_occasion"])
-            .duplicated([*place, "_period", "_occasion"])
-            .any()
-        ):
+        if "date" in rows and kinds.drop_duplicates(["date", *slot]).duplicated(slot).any():
             _refuse_daily_labels(rows, place, files)
         if effort is None:
             _flag_running_numbers(kinds, place, audit)
@@ -132,11 +126,8 @@ def _time_columns(captures: pd.DataFrame, effort: pd.DataFrame | None, files: Se
         missing = "date"
     elif shared == ["date"] and "occasion" in captures:
         keys = [column for column in ("site", "plot", "period", "date") if column in captures]
-        missing = (
-            "occasion"
-            if len(coded.kinds(captures, [*keys, "occasion"])[1]) > len(coded.kinds(captures, keys)[1])
-            else None
-        )
+        if len(coded.kinds(captures, [*keys, "occasion"])[1]) > len(coded.kinds(captures, keys)[1]):
+            missing = "occasion"
     if missing:
         cause = f"the effort table needs the {missing} column that the captures have, to match them."
         raise input_error(files[effort["_file"].iloc[0]], None, cause)

@@ -86,11 +86,8 @@ def _check_extent(book: zipfile.ZipFile, name: str) -> None:
 
 
 def _is_clutter(member: str) -> bool:
-    return (
-        member.endswith("/")
-        or any(part.startswith((".", "__MACOSX", "~$")) for part in PurePosixPath(member).parts[-1:])
-        or "__MACOSX/" in member
-    )
+    hidden = PurePosixPath(member).name.startswith((".", "__MACOSX", "~$"))
+    return hidden or member.endswith("/") or "__MACOSX/" in member
 
 
 def _too_large(name: str, verb: str) -> InputError:

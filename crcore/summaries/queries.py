@@ -52,11 +52,8 @@ def summarise(
         details = pa.table(database.sql(_sql("details"), params={"continuous": design == "continuous"}))
         for name, wanted in (("trait_names", of_animals), ("condition_names", of_occasions)):
             details = details.append_column(name, pa.array([wanted] * len(details), pa.list_(pa.string())))
-        naming = [
-            column
-            for column in dict.fromkeys([*NAMING, *region_columns])
-            if column in _users_columns("captures", captures)
-        ]
+        theirs = _users_columns("captures", captures)
+        naming = [column for column in dict.fromkeys([*NAMING, *region_columns]) if column in theirs]
         _view(captures, "captures", "traits", naming, "place_")
         return {
             "places": pa.table(database.sql(_sql("places"), params={"names": naming})),

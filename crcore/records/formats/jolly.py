@@ -25,14 +25,8 @@ def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
                 periods = fortran.whole_numbers([value], name, line)[0]
             elif key == "FORMAT":
                 layout = [field for field in fortran.fields(value, name, line) if field[0] != "A"]
-            elif (
-                key == "INTERVALS"
-                and len(set(value.replace(",", " ").split())) > 1
-                and not (study.period_dates or study.effort)
-            ):
-                raise input_error(
-                    name, line, "the intervals differ and have no unit. Give `period_dates` in the config."
-                )
+            elif key == "INTERVALS" and not (study.period_dates or study.effort):
+                _refuse_unequal_intervals(value, name, line)
         elif text.strip():
             if periods < 1:
                 raise input_error(name, line, "PERIODS= must come before the histories.")
@@ -48,3 +42,8 @@ def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
             count = -abs(counts[0]) if 2 in marks else counts[0]
             histories.append(History(line, "".join(str(min(mark, 1)) for mark in marks), count))
     yield from_histories(histories, name, reading)
+
+
+def _refuse_unequal_intervals(intervals: str, name: str, line: int) -> None:
+    if len(set(intervals.replace(",", " ").split())) > 1:
+        raise input_error(name, line, "the intervals differ and have no unit. Give `period_dates` in the config.")

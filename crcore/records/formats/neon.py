@@ -36,15 +36,11 @@ def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
         is_effort = "taxonid" not in table and bool({"settraps", "nightuid"} & set(table))
         require(table, NIGHT if is_effort else CAPTURE, own, LAYOUT)
         if is_effort:
-            yield Source(
-                own,
-                "effort",
-                _nights(named(table, own, reading, {**NIGHT, **OPTIONAL, "effort": ("samplingEffort",)}, "effort")),
-            )
+            names = {**NIGHT, **OPTIONAL, "effort": ("samplingEffort",)}
+            yield Source(own, "effort", _nights(named(table, own, reading, names, "effort")))
         else:
-            yield Source(
-                own, "captures", _captures(named(table, own, reading, {**CAPTURE, **OPTIONAL, **reading.study.columns}))
-            )
+            table = named(table, own, reading, {**CAPTURE, **OPTIONAL, **reading.study.columns})
+            yield Source(own, "captures", _captures(table))
 
 
 def _is_header(fields: Sequence[str]) -> bool:

@@ -1,6 +1,6 @@
 """The Portal Project's rodent census: Portal_rodent.csv and Portal_rodent_trapping.csv, old or new."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,17 +22,11 @@ NOT_TRAPPED, NONTARGET = "4", "13"
 
 
 def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
-    sheets = read_sheets(
-        raw, name, lambda fields: {"period", "plot"} <= set(map(column_name, fields)), reading, reading.study.sheet
-    )
-    for own, table in sheets:
+    for own, table in read_sheets(raw, name, _is_header, reading, reading.study.sheet):
         effort = "sampled" in table
         require(table, TRAPPING if effort else RODENTS, own, "a Portal rodent or trapping file")
-        table = coded.plain(
-            named(
-                table, own, reading, *((TRAPPING, "effort") if effort else ({**RODENTS, "animal": "tag"}, "captures"))
-            )
-        )
+        names = TRAPPING if effort else {**RODENTS, "animal": "tag"}
+        table = coded.plain(named(table, own, reading, names, "effort" if effort else "captures"))
         period = pd.to_numeric(table["period"], errors="coerce")
         if len(wrong := table[period.isna()]):
             raise input_error(own, wrong["_line"].iloc[0], f'period "{wrong["period"].iloc[0]}" is not a number.')
@@ -44,6 +38,10 @@ def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
         else:
             table = rename(_rodents(table, period), {"trap": "stake", "weight": "wgt", **reading.study.columns})
             yield Source(own, "captures", table)
+
+
+def _is_header(fields: Sequence[str]) -> bool:
+    return {"period", "plot"} <= set(map(column_name, fields))
 
 
 def _rodents(table: pd.DataFrame, period: pd.Series) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from crcore.records import coded, corrections, designs
 from crcore.records.columns import Names, find, rename
 from crcore.records.dates import DATE_PARTS, dates_from_parts
 from crcore.records.sheets import read_sheets
-from crcore.records.source import NoRecords, Reading, Role, Source
+from crcore.records.source import Reading, Role, Source, no_records
 
 TIME = ("date", "period", "occasion", "year")
 # A table needs one column from each of these sets.
@@ -54,16 +54,7 @@ def interpret(table: pd.DataFrame, name: str, reading: Reading, role: Role) -> S
     found = find(headers, names)
     for choices in _required(role, study):
         if not any(column in found or (column in table and column not in found.values()) for column in choices):
-            for theirs, *_ in filter(None, map(study.columns.get, choices)):
-                cause = (
-                    f'there is no column "{theirs}", which `columns` names. {suggestion(column_name(theirs), headers)}'
-                )
-                break
-            else:
-                cause = f"there is no {' or '.join(choices)} column among: {', '.join(headers)[:400]}."
-                if role not in ("corrections", "replaced_tags"):
-                    cause += f" Say which it is, as in `columns: {{{choices[0]}: YOUR_HEADER}}`."
-            raise NoRecords(*input_error(name, line, cause).args)
+            raise no_records(name, line, _lack(choices, headers, study, role))
     for needed in (*KNOWN_COLUMNS, *study.split_by, *study.where):
         if headers.count(theirs := found.get(needed, needed)) > 1:
             raise input_error(name, line, f'two columns are named "{theirs}". Rename one.')
@@ -82,8 +73,19 @@ def numbers(table: pd.DataFrame, column: str, name: str) -> NDArray[np.float64]:
         raise input_error(name, table["_line"][coded.among(texts, [unclear])].iloc[0], f"{UNCLEAR.format(unclear)}.")
     found = coded.lookup(texts, lambda values: values.map(number).astype(float))
     if len(wrong := table[np.isnan(found) & ~coded.among(texts, MISSING, any_case=True)]):
-        raise input_error(name, wrong["_line"].iloc[0], f'{column} "{wrong[column].iloc[0]}" is not a number.')
+        cause = f'{column} "{wrong[column].iloc[0]}" is not a number. Correct it, or leave it blank.'
+        raise input_error(name, wrong["_line"].iloc[0], cause)
     return found
+
+
+def _lack(choices: Sequence[str], headers: Sequence[str], study: Study, role: Role) -> str:
+    """What to say of a table that has none of the columns `choices`."""
+    if given := [study.columns[choice][0] for choice in choices if study.columns.get(choice)]:
+        return f'there is no column "{given[0]}", which `columns` names. {suggestion(column_name(given[0]), headers)}'
+    cause = f"there is no {' or '.join(choices)} column among: {', '.join(headers)[:400]}."
+    if role in ("corrections", "replaced_tags"):
+        return cause
+    return f"{cause} Say which it is, as in `columns: {{{choices[0]}: YOUR_HEADER}}`."
 
 
 def _timed(table: pd.DataFrame, name: str, study: Study, role: Role) -> pd.DataFrame:
@@ -100,12 +102,10 @@ def _timed(table: pd.DataFrame, name: str, study: Study, role: Role) -> pd.DataF
 
 
 def _names(headers: set[str], study: Study, role: Role) -> Names:
-    if role in ("corrections", "replaced_tags"):
-        return (
-            {}
-            if role == "corrections"
-            else {**{key: study.columns[key] for key in ("site", "species") if key in study.columns}, **REPLACED}
-        )
+    if role == "corrections":
+        return {}
+    if role == "replaced_tags":
+        return {**{key: study.columns[key] for key in ("site", "species") if key in study.columns}, **REPLACED}
     by_ears = "animal" not in {*headers, *study.columns} and set(EARS.values()) <= headers
     return {**EARS, **study.columns} if by_ears else study.columns
 

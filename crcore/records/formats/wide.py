@@ -12,7 +12,7 @@ from crcore.records import coded, occasion_headers
 from crcore.records.formats.table import named
 from crcore.records.histories import History, frequency, from_histories
 from crcore.records.sheets import read_sheets
-from crcore.records.source import NoRecords, Note, Reading, Source
+from crcore.records.source import Note, Reading, Source, no_records
 
 NAMES = {"ch": ("ch", "history", "capture_history"), "freq": ("freq", "frequency"), "animal": ("animal", "id", "tag")}
 TOTAL = r"(?i)(grand |sub)?(totals?|sum):?"
@@ -34,7 +34,7 @@ def read(raw: bytes | pd.DataFrame, name: str, reading: Reading) -> Iterator[Sou
             raise input_error(own, line, f'there is no column "{column}". {suggestion(column, titles)}')
         if not columns and "ch" not in table:
             cause = "there is no `ch` column, and no run of columns such as 1, 2, 3. List them in `occasion_columns`."
-            raise NoRecords(*input_error(own, line, cause).args)
+            raise no_records(own, line, cause)
         table = _without_totals(table, columns, next(iter(titles)), reading.notes[own])
         marks = _marks(table, columns, own) if columns else table["ch"].str.replace(r"[,' ]", "", regex=True).tolist()
         if columns and not study.occasion_columns:
@@ -48,13 +48,8 @@ def read(raw: bytes | pd.DataFrame, name: str, reading: Reading) -> Iterator[Sou
             marks = _yes_and_no(marks, table, columns, own, reading)
         _refuse_unnamed_counts(table, titles, own, line)
         about = table[[c for c in table if c not in (*columns, "ch", "freq") and not c.startswith("_")]]
-        rows = zip(
-            table["_line"].tolist(),
-            marks,
-            table.get("freq", ["1"] * len(table)),
-            about.to_numpy().tolist(),
-            strict=True,
-        )
+        counts = table.get("freq", ["1"] * len(table))
+        rows = zip(table["_line"].tolist(), marks, counts, about.to_numpy().tolist(), strict=True)
         histories = [
             History(at, text, frequency(count, own, at), dict(zip(about, values, strict=True)))
             for at, text, count, values in rows
