@@ -14,6 +14,7 @@ from crcore.numerals import number
 
 MOST_GROUPS = 64
 MOST_LINES = 10**7
+USE_INP = "Use `--format inp` or `--format rmark`."
 Files = dict[str, str | pd.DataFrame]
 
 
@@ -47,57 +48,22 @@ def rmark(population: Population, draft: Draft) -> Files:
 
 def secr(population: Population, draft: Draft) -> Files:
     """Without positions, all are caught in one trap, as the non-spatial models of openCR allow."""
-    captures, animals = population.captures, population.animals
+    captures = population.captures
     if captures["frequency"].sum() > MOST_LINES:
-        raise InputError(f"this format needs a line for each capture, and there are over {MOST_LINES:,}.")
-    layout = population.periods[0]["traps"] or captures[["position_x", "position_y"]].dropna().set_axis(
-        ["x", "y"], axis=1
-    ).to_dict("records")
+        raise InputError(f"this format needs a line for each capture, and there are over {MOST_LINES:,}. {USE_INP}")
+    used = captures[["position_x", "position_y"]].dropna().set_axis(["x", "y"], axis=1)
+    layout = population.periods[0]["traps"] or used.to_dict("records")
     traps = {place: f"T{i + 1}" for i, place in enumerate(sorted({(trap["x"], trap["y"]) for trap in layout}))}
-    sessions = {period["number"]: _word(period["period"]) for period in population.periods}
-    if len(set(sessions.values())) < len(sessions):
-        raise InputError("two periods differ only in spaces or punctuation, which this format cannot hold.")
-    names = [*population.covariates, *["state"] * (len(population.states) > 1)]
-    about = animals.to_dict("records")
-    lines: dict[int, list[str]] = {number: [] for number in sessions}
-    for row in captures.to_dict("records"):
-        animal, trap = (
-            about[row["animal_number"]],
-            traps.get((row["position_x"], row["position_y"]), "unknown" if traps else "T1"),
-        )
-        rest = [
-            f"{'-' * row['lost']}{row['occasion_number']}",
-            trap,
-            *(_word(animal.get(name, row[name])) for name in names),
-        ]
-        for copy in range(row["frequency"]):
-            name = animal["animal"] + f"+{copy}" * bool(copy)
-            lines[row["period_number"]].append(" ".join([sessions[row["period_number"]], name, *rest]))
-    for period in population.periods:
-        if not lines[period["number"]]:
-            lines[period["number"]].append(
-                f"{sessions[period['number']]} NONE {period['occasions']} 0{' NA' * len(names)}"
-            )
     draft.settings |= {"format": "secr", "files": "captures.txt", "effort": "effort.csv"}
     draft.set("traps", "traps.txt" * bool(traps))
     if traps and (unknown := int(captures["position_x"].isna().sum())):
-        draft.set(
-            "traps",
-            None,
-            f'CHECK: {unknown} captures have no position. Their trap is "unknown", which secr will refuse.',
-        )
+        comment = f'CHECK: {unknown} captures have no position. Their trap is "unknown", which secr will refuse.'
+        draft.set("traps", None, comment)
+    positions = [f"{name} {x!r} {y!r}\n" for (x, y), name in (traps or {(0.0, 0.0): "T1"}).items()]
     occasions = population.occasions()
     return {
-        "captures.txt": "\n".join(
-            [
-                " ".join(["# Session ID Occasion Detector", *names]),
-                *(line for own in lines.values() for line in own),
-                "",
-            ]
-        ),
-        "traps.txt": "".join(
-            ["# Detector x y\n", *(f"{name} {x!r} {y!r}\n" for (x, y), name in (traps or {(0.0, 0.0): "T1"}).items())]
-        ),
+        "captures.txt": _secr_captures(population, traps),
+        "traps.txt": "".join(["# Detector x y\n", *positions]),
         "effort.csv": occasions.assign(period=occasions["period"].map(_word)),
     }
 
@@ -119,6 +85,29 @@ def _histories(population: Population, draft: Draft, layout: str, name: str) -> 
     draft.settings |= {"format": layout, "files": name, "effort": "effort.csv"}
     if len(population.states) > 1:
         draft.set("states", {mark: state for state, mark in population.states.items() if mark != state})
+
+
+def _secr_captures(population: Population, traps: Mapping[tuple[float, float], str]) -> str:
+    """A line for each capture, by session. A session that caught nothing has one line, for the animal NONE."""
+    sessions = {period["number"]: _word(period["period"]) for period in population.periods}
+    if len(set(sessions.values())) < len(sessions):
+        raise InputError(f"two periods differ only in spaces or punctuation, which this format cannot hold. {USE_INP}")
+    columns = [*population.covariates, *["state"] * (len(population.states) > 1)]
+    animals = population.animals.to_dict("records")
+    by_period: dict[int, list[str]] = {period: [] for period in sessions}
+    for row in population.captures.to_dict("records"):
+        animal = animals[row["animal_number"]]
+        occasion = f"{'-' * row['lost']}{row['occasion_number']}"
+        trap = traps.get((row["position_x"], row["position_y"]), "unknown" if traps else "T1")
+        values = [_word(animal.get(column, row[column])) for column in columns]
+        for copy in range(row["frequency"]):
+            name = animal["animal"] + f"+{copy}" * bool(copy)
+            by_period[row["period_number"]].append(" ".join([name, occasion, trap, *values]))
+    lines = [" ".join(["# Session ID Occasion Detector", *columns])]
+    for period in population.periods:
+        own = by_period[period["number"]] or [f"NONE {period['occasions']} 0{' NA' * len(columns)}"]
+        lines += [f"{sessions[period['number']]} {line}" for line in own]
+    return "\n".join([*lines, ""])
 
 
 def _intervals(population: Population) -> str:

@@ -16,20 +16,11 @@ from crcore.numerals import MISSING, number
 from crcore.records.populations import CAPTURES
 from crcore.tables import Row
 
-OF_THE_CAPTURE: tuple[str, ...] = (
-    "animal",
-    "second_tag",
-    "date",
-    "year",
-    "month",
-    "day",
-    "time",
-    "period",
-    "occasion",
-    "fate",
-    "state",
+OF_THE_CAPTURE = (
+    *("animal", "second_tag", "date", "year", "month", "day", "time", "period", "occasion", "fate", "state"),
+    *("trap", "x", "y", "new_tag", "recapture", "ch", "freq", "session"),
 )
-OF_THE_CAPTURE += ("trap", "x", "y", "new_tag", "recapture", "ch", "freq", "session")
+"""Columns that are never taken for an animal's covariates, unless they are asked for."""
 
 
 @dataclass(frozen=True)
