@@ -53,7 +53,7 @@ _OWN = {
         "rule": "The threshold",
         "estimate": "The change in abundance over these years: -0.4 is a fall of 40%",
         "probability": "The probability that the true change passes the threshold",
-        "level": "confirmed if the whole interval passes the threshold; likely if it excludes no change; else possible",
+        "level": "confirmed if the whole interval passes the threshold; likely if it excludes 0; else possible",
     },
     "regions": {
         "quantity": "abundance_index is 100 in the average year. The rates are means over the region's populations",

@@ -32,14 +32,7 @@ _COLUMNS = {
     },
     "periods": {
         **_PERIOD,
-        **{
-            "year": COUNT,
-            "start": DATE,
-            "end": DATE,
-            "occasions": COUNT,
-            "animals": COUNT,
-            "captures": COUNT,
-        },
+        **{"year": COUNT, "start": DATE, "end": DATE, "occasions": COUNT, "animals": COUNT, "captures": COUNT},
         **{"number": COUNT, "untagged": COUNT, "marked": COUNT, "released": COUNT},
         **{"recaught": COUNT, "missed": COUNT},
     },
@@ -82,16 +75,8 @@ _COLUMNS = {
 OF_THE_ARCHIVE = ("populations", "trends", "alerts", "regions")
 SCHEMAS = {name: pa.schema(columns) for name, columns in _COLUMNS.items()}
 ROUTINE = (
-    *(
-        "filtered",
-        "not_trapped",
-        "outside_census",
-        "no_animal",
-        "empty_trap",
-        "nontarget",
-        "empty_history",
-        "overlapping_files",
-    ),
+    *("filtered", "not_trapped", "outside_census", "no_animal", "empty_trap", "nontarget", "empty_history"),
+    "overlapping_files",
     *("corrected", "total_row", "unused_covariates", "unused_correction", "unused_replacement"),
 )
 """The codes of `record_issues` for exclusions that the config or a file's layout calls for, or that lose nothing."""

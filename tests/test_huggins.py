@@ -211,3 +211,11 @@ def test_an_effect_from_a_few_animals_is_never_ok():
         study = crcore.simulate(7, 0.5, seed=seed).captures.assign(weight=lambda rows: rows.animal)
         found = crcore.estimate(study, analysis={"covariates": "weight"}).estimates.query("quantity == 'effect'")
         assert len(found) == 1 and found.status.item() != "ok"
+
+
+def test_heterogeneity_that_leaves_most_animals_uncaught_has_a_caution():
+    for p, status in ((0.06, "caution"), (0.4, "ok")):
+        histories = trapped(4000, 6, 1, p, heterogeneity=0.8)
+        size = fitted(histories, excluded=set(MODELS) - {"mh"}).abundance["mh"]
+        assert size.status == status and size.se < 0.2 * size.value
+        assert (histories.count.sum() < 2000) == ("form assumed" in (size.reason or ""))

@@ -297,3 +297,11 @@ def test_the_command_prints_the_comparison_and_the_test_of_a_treatment(write):
     done = command("estimate", path, *options)
     assert done.returncode == 0, done.stderr
     assert all(text in done.stdout for text in ("Likelihood-ratio tests", "dose=treated", "phi:dose[treated]", "3.SM"))
+
+
+def test_the_effect_of_a_covariate_that_hardly_varied_has_a_caution(birds):
+    for spread, status in ((1, "ok"), (0.001, "caution")):
+        nights = pd.DataFrame({"year": range(2001, 2009), "nights": 1 + spread * (np.arange(8) % 2)})
+        model = "phi~rain+since_marking p~nights"
+        results = fit(birds[0], "cjs", model, period_covariates=birds[1].merge(nights))
+        assert rows(results, "effect", "p:nights", model).status.item() == status

@@ -1,6 +1,5 @@
 """Chains the periods of each population, and makes its annual series."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -18,6 +17,7 @@ from crcore.models.open.jolly_seber import jolly_seber
 from crcore.models.open.mnka import mnka
 from crcore.models.robust import pooled_tests
 from crcore.models.robust.adhoc import robust_adhoc
+from crcore.records.periods import differ_in_words
 from crcore.series.annual import OTHER_SEASON, out_of_season
 from crcore.series.choice import series
 from crcore.series.timeline import Timeline
@@ -91,8 +91,7 @@ def _period_doubts(periods: Sequence[Row], tests: Sequence[Row], chains: Mapping
 
 
 def _order_doubts(periods: Sequence[Row]) -> list[str]:
-    undated_kinds = {re.sub(r"\d+", "", period["period"]) for period in periods if not period["time"]}
-    return [UNORDERED] * (len(undated_kinds) > 1)
+    return [UNORDERED] * differ_in_words(period["period"] for period in periods if not period["time"])
 
 
 def _in_order(rows: Iterable[Row], periods: Sequence[Row]) -> Iterable[Row]:

@@ -115,13 +115,8 @@ def _add_region(rows: dict[str, list[Row]], labels: Row, members: Sequence[Serie
         combined[quantity] = replace(
             series, cautions=series.cautions + (ONE_POPULATION,) * bool(found.populations.max() == 1)
         )
-        estimates = dict(
-            zip(
-                series.years.tolist(),
-                zip(_estimates(series, quantity), found.populations.tolist(), strict=True),
-                strict=True,
-            )
-        )
+        linked = zip(series.years.tolist(), _estimates(series, quantity), found.populations.tolist(), strict=True)
+        estimates = {year: (estimate, count) for year, estimate, count in linked}
         estimates |= {year: (Estimate.not_estimable(UNLINKED), count) for year, count in found.unlinked.items()}
         for year, (estimate, count) in sorted(estimates.items()):
             name = "abundance_index" if quantity == "abundance" else quantity
@@ -138,7 +133,7 @@ def _estimates(series: Yearly, quantity: str) -> Iterator[Estimate]:
         elif quantity not in IN_LOGS:
             yield intervals.recruitment(value, {("region", 0): se})
         elif se > 5:
-            yield Estimate.not_estimable("the data put no useful limits on it")
+            yield Estimate.not_estimable(intervals.UNBOUNDED)
         elif quantity == "abundance":
             size, factor = exp(value), exp(intervals.Z * se)
             yield Estimate(size, size * se, size / factor, size * factor, size, intervals.precision(size, size * se))

@@ -6,7 +6,8 @@ from math import exp, expm1, log1p
 import numpy as np
 
 from crcore.config.reporting import Alert, Trends
-from crcore.series.trend import FEWEST_YEARS, OF_NUMBERS, OF_RATES, Slope, classify, slope
+from crcore.models.intervals import UNBOUNDED
+from crcore.series.trend import FEWEST_YEARS, OF_NUMBERS, OF_RATES, classify, slope
 from crcore.series.yearly import Yearly
 from crcore.tables import Row
 
@@ -33,8 +34,9 @@ def trend_rows(series: Mapping[str, Yearly], last_year: int | None, settings: Tr
 
 def alert_rows(abundance: Yearly | None, last_year: int | None, settings: Trends) -> Iterator[Row]:
     """The change is that of the fitted line over the years that were trapped, and is never carried beyond them."""
-    for alert in settings.alerts if abundance and last_year else ():
-        assert abundance and last_year
+    if not (abundance and last_year):
+        return
+    for alert in settings.alerts:
         part = _since(abundance, last_year, alert.years + 1)
         if not _lack(part, dated=True) and (found := _alert(part, alert)):
             yield found
@@ -57,11 +59,9 @@ def _lack(series: Yearly | None, dated: bool) -> str | None:
         return "the periods have no years; give `period_dates` or `first_year`"
     if series is None or len(series.years) < FEWEST_YEARS:
         return f"a trend needs estimates for {FEWEST_YEARS} years or more"
-    return (
-        f"fewer than {FEWEST_ANIMALS} animals were caught in these years"
-        if series.animals.sum() < FEWEST_ANIMALS
-        else None
-    )
+    if series.animals.sum() < FEWEST_ANIMALS:
+        return f"fewer than {FEWEST_ANIMALS} animals were caught in these years"
+    return None
 
 
 def _trend(series: Yearly | None, quantity: str, band: float, dated: bool) -> Row:
@@ -83,7 +83,7 @@ def _trend(series: Yearly | None, quantity: str, band: float, dated: bool) -> Ro
         found = slope(series, OF_NUMBERS if quantity == "abundance" else OF_RATES)
         logs = [found.value, *found.limits()]
         if max(map(abs, logs)) > WIDEST:
-            return row | {"reason": "the data put no useful limits on it"}
+            return row | {"reason": UNBOUNDED}
         rates = [expm1(log) for log in logs]
         row |= {"se": found.se * exp(found.value)}
         row |= dict(
@@ -103,7 +103,7 @@ def _trend(series: Yearly | None, quantity: str, band: float, dated: bool) -> Ro
 
 
 def _alert(series: Yearly, alert: Alert) -> Row | None:
-    found: Slope = slope(series)
+    found = slope(series)
     span, sign = int(series.years[-1] - series.years[0]), -1 if alert.fall else 1
     threshold, limits = log1p(sign * (alert.fall or alert.rise or 0)) / span, found.limits()
     if sign * found.value < sign * threshold or max(map(abs, limits)) > WIDEST:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from crcore.api.estimating import Results, as_tables
 from crcore.errors import InputError, suggestion
-from crcore.report.subjects import gather
+from crcore.report.gathering import gather
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

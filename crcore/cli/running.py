@@ -17,6 +17,7 @@ from crcore.stages import guarding, provenance, work
 from crcore.stages.preparing import prepare
 from crcore.stages.scheduling import ARCHIVE
 
+PROFILES = HOME / "workflow" / "profiles"
 STEPS = re.compile(r"(\d+) of (\d+) steps")
 STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) (\w+):")
 FAILED_LOG = re.compile(r"log: (logs/\w+/[\w.-]+\.log)[^\n]*\(check log")
@@ -73,16 +74,15 @@ def run_workflow(config: Path, results: Path, cores: int | None, profile: str | 
 
 
 def _where(profile: str | None, cores: int | None) -> list[str]:
-    """On a cluster, `--cores all` would hold the jobs together to the cores of the machine that submits them."""
-    if profile and (HOME / "workflow" / "profiles" / profile).is_dir() and not Path(profile).is_dir():
-        if profile == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
-            raise InputError("--profile slurm needs its plugin: pip install snakemake-executor-plugin-slurm")
-        where = ["--profile", str(HOME / "workflow" / "profiles" / profile)]
-        if profile == "slurm" and not cores:
-            return where
-    else:
-        where = ["--profile", profile] if profile else []
-    return [*where, "--cores", str(cores or "all")]
+    if profile and not Path(profile).is_dir() and (PROFILES / profile).is_dir():
+        profile = str(PROFILES / profile)
+    where = ["--profile", profile] if profile else []
+    if profile != str(PROFILES / "slurm"):
+        return [*where, "--cores", str(cores or "all")]
+    if not find_spec("snakemake_executor_plugin_slurm"):
+        raise InputError("--profile slurm needs its plugin: pip install snakemake-executor-plugin-slurm")
+    # `--cores all` would hold the jobs together to the cores of the machine that submits them.
+    return [*where, "--cores", str(cores)] if cores else where
 
 
 def _summarise(results: Path) -> None:

@@ -12,7 +12,9 @@ LEAST_CAUGHT = 0.02
 SEARCH_LIMIT = 1e5
 """The highest abundance that is sought or reported, in multiples of the animals seen."""
 AT_CATCH = "at its lower bound, the number of animals caught"
+UNBOUNDED = "the data put no useful limits on it"
 WIDEST_LOG = 50
+VAGUE_LOGITS, VAGUE_CV = 2.0, 0.25
 
 
 def abundance(size: float, variance: float, seen: float, ceiling: Callable[[], float]) -> Estimate:
@@ -84,7 +86,7 @@ def growth(before: Estimate, after: Estimate, se: float | None = None) -> Estima
         down = max(down, hypot(log(after.value / after.lower), log(before.upper / before.value)))
         up = max(up, hypot(log(after.upper / after.value), log(before.value / before.lower)))
     if max(down, up) > WIDEST_LOG:
-        return Estimate.not_estimable("the data put no useful limits on it")
+        return Estimate.not_estimable(UNBOUNDED)
     cautions = precision(ratio, se)
     if AT_CATCH in before.cautions + after.cautions:
         cautions = ("one of the two abundances is at its lower bound, the number of animals caught",)
@@ -99,10 +101,15 @@ def positive(value: float, se: float) -> Estimate:
 
 
 def effect(coefficient: float, se: float) -> Estimate:
-    """A logit coefficient, with a normal interval."""
+    """A logit coefficient, with a normal interval.
+
+    One that is well known may still have a large error, if its covariate's unit is large. It then has no caution.
+    """
     if not se < inf:
         return Estimate.not_estimable("the data cannot tell this effect from the others")
-    return Estimate(coefficient, se, coefficient - Z * se, coefficient + Z * se, coefficient)
+    vague = se > max(VAGUE_LOGITS, VAGUE_CV * abs(coefficient))
+    cautions = ("imprecise: the data are few, or the covariate varied little",) if vague else ()
+    return Estimate(coefficient, se, coefficient - Z * se, coefficient + Z * se, coefficient, cautions)
 
 
 def precision(value: float, se: float) -> tuple[str, ...]:

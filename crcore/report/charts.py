@@ -86,11 +86,8 @@ def catch_chart(subject: str, rows: Sequence[Row]) -> str:
     parts, most = list(frame.axes()), max(row["occasions"] for row in rows)
     width = round(min(0.7 * (frame.x(frame.first + 1) - LEFT), 40), 1)
     for row in rows:
-        x, y, height = (
-            round(frame.x(row["year"]) - width / 2, 1),
-            frame.y(row["animals"]),
-            round(14 * row["occasions"] / most, 1),
-        )
+        x, y = round(frame.x(row["year"]) - width / 2, 1), frame.y(row["animals"])
+        height = round(14 * row["occasions"] / most, 1)
         tip = f"<title>{row['year']}: {row['animals']:,} animals on {row['occasions']:,} occasions</title>"
         parts.append(
             f'<rect x="{x}" y="{y}" width="{width}" height="{round(BOTTOM - y, 1)}" fill="{BLUE}">{tip}</rect>'

@@ -113,25 +113,15 @@ def _across(populations: Sequence[Subject], archive: Archive) -> str:
         f"Across periods we fitted {fitted}. Survival was scaled to the length of each interval. We tested fit with "
         "tests 2 and 3 (Pradel et al. 2005), and averaged the models by AICc (Burnham and Anderson 2002)."
     )
-    for amount, more in (
-        (
-            _populations([row for row in chosen if row["c_hat"] > 1]),
-            "variances were inflated, and QAICc used, for overdispersion",
-        ),
-        (
-            _populations([row for row in chosen if "transient" in row["model"]]),
-            "the best model allowed for transients, so survival is that of residents",
-        ),
-        (
-            _populations([row for row in chosen if "gamma" in row["model"]]),
-            "the best model allowed for temporary emigration",
-        ),
-        (
-            _populations([row for row in chosen if "retention" in row["model"]]),
-            "survival was corrected for tag loss from double tags",
-        ),
-    ):
-        text += f" In {words.count(amount, 'population')} {more}." * bool(amount)
+    best = "the best model allowed for"
+    special = {
+        "variances were inflated, and QAICc used, for overdispersion": [row for row in chosen if row["c_hat"] > 1],
+        f"{best} transients, so survival is that of residents": [row for row in chosen if "transient" in row["model"]],
+        f"{best} temporary emigration": [row for row in chosen if "gamma" in row["model"]],
+        "survival was corrected for tag loss from double tags": [row for row in chosen if "retention" in row["model"]],
+    }
+    for what, rows in special.items():
+        text += f" In {words.count(_populations(rows), 'population')} {what}." * bool(rows)
     return text
 
 

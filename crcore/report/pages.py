@@ -15,8 +15,9 @@ from crcore.comparing import Changes
 from crcore.config.model import Archive
 from crcore.config.reporting import WHOLE_ARCHIVE, picture_kind
 from crcore.report import findings, words
+from crcore.report.gathering import gather
 from crcore.report.methods import methods
-from crcore.report.subjects import Subject, gather
+from crcore.report.subjects import Subject
 from crcore.report.workbook import write_workbook
 from crcore.summary import issue_kinds
 from crcore.tables import ROUTINE, Row

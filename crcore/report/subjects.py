@@ -1,17 +1,14 @@
-"""Gathers from the result tables all that is said of one population, or of one species in one region."""
+"""All that is said of one population, or of one species in one region."""
 
 import hashlib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from crcore.config.reporting import WHOLE_ARCHIVE
 from crcore.report import charts, words
+from crcore.series.index import CATCH_ONLY
 from crcore.tables import Row
 
 INFORMATIVE = 30
@@ -19,7 +16,6 @@ INFORMATIVE = 30
 URGENCY = ("declining", "uncertain", "stable", "increasing")
 BETWEEN_REASONS = re.compile(r"; (?!add |blank |check |give |if |most often|use )")
 """A reason may end in advice, which belongs with it."""
-Key = tuple[str | None, ...]
 
 
 @dataclass(frozen=True)
@@ -50,9 +46,8 @@ class Subject:
     @cached_property
     def page(self) -> str:
         """Safe whatever the names are, and the same from run to run."""
-        folder, keys = (
-            ("regions", ("region", "species")) if "region" in self.about else ("populations", ("study", "population"))
-        )
+        folder = "regions" if "region" in self.about else "populations"
+        keys = ("region", "species") if "region" in self.about else ("study", "population")
         names = [self.about[key] for key in keys]
         slug = re.sub(r"[^a-z0-9]+", "-", " ".join(names).lower())[:50].strip("-")
         return f"{folder}/{slug or 'x'}-{hashlib.sha256(repr(names).encode()).hexdigest()[:10]}.html"
@@ -108,11 +103,7 @@ class Subject:
         rows, title = self.series[quantity], words.QUANTITIES[quantity]
         method = rows[0].get("method")
         title = "Minimum number known alive" if method == "mnka" and quantity == "abundance" else title
-        fitted = (
-            self.whole
-            if quantity.startswith("abundance") and "catch alone" not in (self.whole["reason"] or "")
-            else None
-        )
+        in_these_units = quantity.startswith("abundance") and CATCH_ONLY not in (self.whole["reason"] or "")
         said = defaultdict(list)
         for row in rows:
             for reason in filter(None, BETWEEN_REASONS.split(re.sub(r" \(CV [\d%]+\)", "", row["reason"] or ""))):
@@ -129,7 +120,7 @@ class Subject:
         ]
         return Figure(
             title,
-            charts.series_chart(title, self.title, rows, fitted),
+            charts.series_chart(title, self.title, rows, self.whole if in_these_units else None),
             f"By {words.METHODS[method]}." if method else _behind(rows),
             ["Year", "Estimate", "Lower", "Upper", "Status", *counted],
             table,
@@ -154,10 +145,8 @@ class Subject:
         found = [self.figure(quantity) for quantity in wanted if known[quantity]]
         if rows := self.by_year():
             table = [[row[key] for key in ("year", "periods", "occasions", "animals", "captures")] for row in rows]
-            columns, note = (
-                ["Year", "Periods", "Occasions", "Animals", "Captures"],
-                "Animals are summed over the year's periods.",
-            )
+            columns = ["Year", "Periods", "Occasions", "Animals", "Captures"]
+            note = "Animals are summed over the year's periods."
             found.append(Figure("Catch and effort", charts.catch_chart(self.title, rows), note, columns, table))
         if self.about.get("catches") and self.about["layout"] != "several":
             catches = self.about["catches"]
@@ -186,94 +175,6 @@ class Subject:
         return [{"year": year, **totals} for year, totals in sorted(years.items())]
 
 
-def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[list[Subject], list[Subject]]:
-    """The populations and the regions. With the table `places`, populations get their traps too."""
-    places = (
-        {(row["study"], row["population"]): row for row in results["places"].to_pylist()} if "places" in results else {}
-    )
-    subjects: dict[Key, Subject] = {}
-    given: dict[str, Counter[str]] = defaultdict(Counter)
-    for row in results["populations"].to_pylist():
-        if name := names.get(row["species"]) or row["species_name"]:
-            given[row["species"]][name] += row["captures"]
-        study, about = (
-            names.get(row["study"], row["study"]),
-            {**places.get((row["study"], row["population"]), {}), **row},
-        )
-        subjects[row["study"], row["population"]] = Subject(_name(row, names) or study, study, about)
-    populations = list(subjects.values())
-    usual = {code: own.most_common(1)[0][0] for code, own in given.items()}
-    uses = Counter(usual.values())
-    species_names = {code: name if uses[name] == 1 else f"{name} [{code}]" for code, name in usual.items()}
-    for row in results["regions"].to_pylist():
-        key = (None, row["region"], row["species"])
-        about = {"region": row["region"], "species": row["species"]}
-        subject = subjects.setdefault(
-            key, Subject(species_names.get(row["species"], row["species"]), row["region"], about)
-        )
-        subject.series[row["quantity"]].append(row)
-    regions = set(results["regions"]["region"].to_pylist())
-    for population in populations:
-        within = f"; {WHOLE_ARCHIVE}; {population.about['regions'] or ''}; "
-        for region in (region for region in regions if f"; {region}; " in within):
-            if whole := subjects.get((None, region, population.about["species"])):
-                whole.members.append(population)
-
-    def owned(table: pa.Table) -> Iterable[tuple[Subject, Row]]:
-        for row in table.to_pylist():
-            yield (
-                subjects[
-                    (None, row["region"], row["species"]) if row.get("region") else (row["study"], row["population"])
-                ],
-                row,
-            )
-
-    for subject, row in owned(results["timeseries"]):
-        subject.series[row["quantity"]].append(row)
-    for subject, row in owned(results["trends"]):
-        subject.trends[row["quantity"], row["span"]] = row
-    for name, table in (
-        ("alerts", results["alerts"]),
-        ("periods", results["periods"]),
-        ("models", _models(results["models"])),
-        ("tests", _tests(results["tests"])),
-    ):
-        for subject, row in owned(table):
-            getattr(subject, name).append(row)
-    return populations, list(subjects.values())[len(populations) :]
-
-
-def _name(row: Row, names: Mapping[str, str]) -> str:
-    """A site is left out where its plot's name begins with it."""
-    parts = [] if row["population"] == "all" else row["population"].split("/")
-    parts = [row["population"]] if row["population"] in (row["species"], row["site"]) else parts
-    parts = [part for part, after in zip(parts, [*parts[1:], ""], strict=False) if not after.startswith(part + "_")]
-    parts.sort(key=lambda part: part != row["species"])
-    return ", ".join(names.get(part) or (part == row["species"] and row["species_name"]) or part for part in parts)
-
-
 def _behind(rows: Sequence[Row]) -> str:
     counts = [row["populations"] for row in rows if row["estimate"] is not None] or [0]
     return f"From {f'{min(counts)} to ' * (min(counts) < max(counts))}{words.count(max(counts), 'population')} a year."
-
-
-def _models(models: pa.Table) -> pa.Table:
-    """Those across periods; and the closed ones, with their mean weight over the periods."""
-    keys = ["study", "population", "method", "model"]
-    closed = (
-        models.filter(pc.field("method") == "model_average")
-        .group_by(keys, use_threads=False)
-        .aggregate([("weight", "mean")])
-    )
-    return pa.concat_tables(
-        [closed.rename_columns({"weight_mean": "weight"}), models.filter(pc.field("period").is_null())],
-        promote_options="default",
-    )
-
-
-def _tests(tests: pa.Table) -> pa.Table:
-    """For each assumption: how often it could be tested, and how often it failed."""
-    made = tests.filter(pc.field("test").isin(list(words.ASSUMPTIONS)) & pc.field("p_value").is_valid())
-    made = made.append_column("failed", pc.less(made["p_value"], 0.05))
-    totals = [("failed", "sum"), ("failed", "count"), ("p_value", "min"), ("reason", "min")]
-    return made.group_by(["study", "population", "method", "test"], use_threads=False).aggregate(totals)

@@ -46,15 +46,9 @@ def number(value: float | None) -> str:
     """
     if value is None:
         return ""
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 10
-        else f"{value:.1f}"
-        if abs(value) >= 2
-        else f"{value:#.2g}"
-        if abs(value) >= 1e-3
-        else "0"
-    )
+    if abs(value) >= 2:
+        return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.1f}"
+    return f"{value:#.2g}" if abs(value) >= 1e-3 else "0"
 
 
 def percent(share: float, signed: bool = False) -> str:

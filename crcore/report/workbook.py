@@ -25,9 +25,8 @@ def write_workbook(results: Mapping[str, pa.Table], title: str, path: Path) -> N
     """Every text is written as a string, so none can be a formula or a link."""
     shown = [name for name in glossary.TABLES if len(results[name]) <= (SHEET_ROWS if name in ALWAYS else MOST_ROWS)]
     with path.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        book.set_properties(
-            {"title": title, "created": datetime(2000, 1, 1)}
-        )  # fixed, so that a rerun gives the same bytes
+        # The date is fixed, so that a rerun gives the same bytes.
+        book.set_properties({"title": title, "created": datetime(2000, 1, 1)})
         contents = [
             (
                 name,
@@ -52,10 +51,8 @@ def write_workbook(results: Mapping[str, pa.Table], title: str, path: Path) -> N
 
 
 def _sheet(book: Any, name: str, table: pa.Table, widest: int) -> None:
-    sheet, header = (
-        book.add_worksheet(name),
-        book.add_format({"bold": True, "font_color": "white", "bg_color": "#1C3D5A"}),
-    )
+    sheet = book.add_worksheet(name)
+    header = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1C3D5A"})
     for j, (field, column) in enumerate(zip(table.schema, table.columns, strict=True)):
         look, write, width = "0.0%" if field.name in SHARES.get(name, ()) else "0.000", sheet.write_number, 11
         if field.type == tables.TEXT:

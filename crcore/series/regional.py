@@ -72,11 +72,7 @@ def _fits(
     """By generalised least squares, for each size and persistence of the populations' own variation: the restricted
     log-likelihood, the years' values and their covariance."""
     options = len(variances)
-    information, pull, shares = (
-        np.zeros((options, count, count)),
-        np.zeros((options, count)),
-        np.zeros((options, count)),
-    )
+    information, (pull, shares) = np.zeros((options, count, count)), np.zeros((2, options, count))
     deviance, level, level_variance = np.zeros((3, options))
     for member, place in zip(members, places, strict=True):
         lags = np.abs(member.years[:, None] - member.years)

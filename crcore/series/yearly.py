@@ -20,10 +20,8 @@ class Yearly:
 
     @classmethod
     def of(cls, estimates: Mapping[int, Estimate], animals: Mapping[int, int], log: bool) -> "Yearly":
-        values, errors = (
-            np.array([one.uncapped for one in estimates.values()]),
-            loadings([one.errors for one in estimates.values()]),
-        )
+        values = np.array([one.uncapped for one in estimates.values()])
+        errors = loadings([one.errors for one in estimates.values()])
         if log:
             values, errors = np.log(values), errors / values[:, None]
         caught = np.array([animals.get(year, 0) for year in estimates], dtype=float)

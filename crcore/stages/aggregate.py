@@ -23,10 +23,8 @@ def run(whole: Run) -> None:
         {name: fetch(kind, getattr(study, kind), name) for kind, names in PARTS.items() for name in names}
         for study in whole.readable()
     ]
-    regions, species = (
-        whole.config["regions"],
-        {study["name"]: study["default_species"] for study in whole.config["studies"]},
-    )
+    regions = whole.config["regions"]
+    species = {study["name"]: study["default_species"] for study in whole.config["studies"]}
     results = finish_archive(parts, regions, Trends.model_validate(whole.config["trends"]), species)
     about = {
         "format_version": FORMAT_VERSION,

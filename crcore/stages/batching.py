@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from math import ceil
-from typing import Any
 
 from crcore.stages import work
 from crcore.stages.run import Job, Run
@@ -46,11 +45,6 @@ def pack(pieces: Sequence[Job], workers: int, items_per_job: int | str = "auto")
     return sorted(jobs, key=lambda job: -job.seconds)
 
 
-def job_of(jobs: Sequence[Job]) -> dict[Any, int]:
-    """The number of the job that takes each item. An item that is a list is known by its first part."""
-    return {item[0] if isinstance(item, list) else item: i for i, job in enumerate(jobs) for item in job.items}
-
-
 def first_jobs(run: Run, redone: Sequence[str] = ()) -> dict[str, list[Job]]:
     """Those that are known before any record is read. The work of the kinds in `redone` counts as missing."""
 
@@ -60,7 +54,7 @@ def first_jobs(run: Run, redone: Sequence[str] = ()) -> dict[str, list[Job]]:
     sizes = {i: study.size / 1e6 for i, study in enumerate(run.studies)}
     unread = [i for i, study in enumerate(run.studies) if lacks("records", study.records)]
     ingest = pack([Job([i], 0.1 + 0.3 * sizes[i], 8 * sizes[i]) for i in unread], run.workers)
-    reader = job_of(ingest)
+    reader = {study: number for number, job in enumerate(ingest) for study in job.items}
     summarise = [
         Job([i], 0.2 + 0.3 * sizes[i], 16 * sizes[i], [reader[i]] if i in reader else [])
         for i, study in enumerate(run.studies)

@@ -15,7 +15,7 @@ from crcore.stages.storing import fetch, store
 def run(whole: Run, job: int) -> None:
     for i, units in whole.jobs("chain")[job].items:
         task = whole.studies[i]
-        if work.is_whole("chains", task.chains):
+        if work.is_whole("chains", task.chains):  # from an earlier try of this job
             continue
         closed = {
             name: pa.concat_tables([schema.empty_table(), *(fetch("closed", key, name).cast(schema) for key in units)])

@@ -3,16 +3,16 @@
 from itertools import groupby
 
 from crcore.analysis.within import analyse_periods
-from crcore.config.model import Study
 from crcore.stages import work
-from crcore.stages.run import Run
-from crcore.stages.storing import fetch, store
+from crcore.stages.plan import period_inputs
+from crcore.stages.run import Run, Unit
+from crcore.stages.storing import store
 
 
 def run(whole: Run, job: int) -> None:
-    for i, units in groupby(whole.jobs("estimate")[job].items, key=lambda unit: unit[1]):
-        statistics = fetch("summaries", whole.studies[i].summaries, "statistics").drop_columns("number")
-        settings = Study.model_validate(whole.studies[i].settings).period_settings()
-        for key, _, rows in units:
-            if not work.is_whole("closed", key):
-                store("closed", key, analyse_periods(statistics.take(rows).to_pylist(), settings))
+    units = [Unit(*item) for item in whole.jobs("estimate")[job].items]
+    for i, own in groupby(units, key=lambda unit: unit.study):
+        statistics, settings = period_inputs(whole.studies[i])
+        for unit in own:
+            if not work.is_whole("closed", unit.key):  # a job that is tried again keeps what it had finished
+                store("closed", unit.key, analyse_periods(statistics.take(unit.rows).to_pylist(), settings))

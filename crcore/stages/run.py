@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from crcore.errors import InputError
 from crcore.stages import work
@@ -31,11 +31,20 @@ class StudyRun:
         return str(self.settings["name"])
 
 
+class Unit(NamedTuple):
+    """An item of an `estimate` job: one study-year, as rows of its study's statistics."""
+
+    key: str
+    study: int
+    rows: list[int]
+
+
 @dataclass(frozen=True)
 class Job:
     """A batch of work that is missing. Its sizes are guesses, by which it asks a cluster for time and memory."""
 
     items: list[Any]
+    """The numbers of its studies; its Units; or, for `chain`, each study's number with the keys of its Units."""
     seconds: float
     megabytes: float
     after: list[int] = field(default_factory=list)

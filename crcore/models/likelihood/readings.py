@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crcore.models.intervals import UNBOUNDED
 from crcore.models.likelihood.duals import Dual
 from crcore.models.likelihood.fit import UNINFORMED, Fit, Maximum
 from crcore.models.statistics import Floats
@@ -15,7 +16,6 @@ from crcore.models.statistics import Floats
 NUMBERS = ("abundance", "superpopulation", "recruitment")
 HOPELESS_CV = 2.5
 CONFOUNDED = "confounded: the data cannot tell it from other parameters of the model"
-UNBOUNDED = "the data put no useful limits on it"
 OUTWEIGHED = "the models that have most of the weight cannot estimate it"
 
 

@@ -10,15 +10,16 @@ import numpy as np
 from crcore.models import intervals
 from crcore.models.chain import lacking_abundance
 from crcore.models.estimate import Errors, Estimate
-from crcore.models.intervals import Z
+from crcore.models.intervals import UNBOUNDED, Z
 from crcore.models.likelihood.fit import BOUNDARY
-from crcore.models.likelihood.readings import HOPELESS_CV, UNBOUNDED, Reading
+from crcore.models.likelihood.readings import HOPELESS_CV, Reading
 from crcore.models.statistics import Floats
 
 STEEP = 1.0
 """With a larger standard error of the logit, a logit-normal interval runs to both ends of the range."""
 WIDE, USELESS = 0.6, 0.94
 VAGUE_EFFECT = 1e3
+"""An effect whose variance is this many times that under the weak prior has run off towards a boundary."""
 WHOLE_SUPPORT = 0.8
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from crcore.models.closed.assumptions import Outcome
+from crcore.models.criteria import aicc, akaike_weights
 from crcore.models.likelihood.design import Design, Unfit
 from crcore.models.likelihood.duals import Dual
 from crcore.models.likelihood.fit import Fit, fit
@@ -124,21 +125,14 @@ class Search:
     def criterion(self, model: Model, c_hat: float | None = None) -> float:
         """QAICc, which is AICc where c-hat is 1. Above that, c-hat counts as a parameter."""
         found, c_hat = self.fitted[model].fit, c_hat or self.c_hat
-        count = found.parameters + (c_hat > 1)
-        spare = self.sample_size - count - 1
-        return -2 * found.loglik / c_hat + 2 * count * self.sample_size / spare if spare > 0 else inf
+        return aicc(found.loglik / c_hat, found.parameters + (c_hat > 1), self.sample_size)
 
     def best(self, wanted: Callable[[Model], bool] = bool) -> Model | None:
         """Of the `wanted` models, or of all if there is none."""
         return min(list(filter(wanted, self.fitted)) or self.fitted, key=self.criterion, default=None)
 
     def weights(self, models: Sequence[Model]) -> Floats:
-        """All are 0 if no model has an AICc."""
-        criteria = np.array([self.criterion(model) for model in models])
-        if not np.isfinite(criteria).any():
-            return np.zeros(len(models))
-        weights = np.exp((criteria.min() - criteria) / 2)
-        return np.asarray(weights / weights.sum())
+        return akaike_weights(np.array([self.criterion(model) for model in models]))
 
     def ratio_tests(self) -> Iterator[tuple[Model, Model, Outcome]]:
         """Of each model against each that holds it. The statistic is divided by c-hat."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from crcore.models.chain import YEARS_ALIKE
 from crcore.models.closed.assumptions import Outcome
+from crcore.models.criteria import FAR_WORSE, OUTCLASSED
 from crcore.models.estimate import Estimate
 from crcore.models.likelihood.population import Population
 from crcore.models.likelihood.readings import Label, Reading, average
@@ -21,7 +22,6 @@ from crcore.models.open.search import Search
 
 AVERAGE, BY_YEAR = "average", "average_by_year"
 LEAST_WEIGHT = 0.002
-FAR_WORSE = 7.0
 SERIES = (Label("survival"), Label("abundance"), Label("recruitment"))
 Estimates = dict[Label, list[Estimate]]
 
@@ -111,7 +111,7 @@ class Report:
 
     def single(self, model: Model) -> Estimates:
         behind = self.search.criterion(model) > min(map(self.search.criterion, self.search.fitted)) + FAR_WORSE
-        worse = [f"another model fits far better (AICc by over {FAR_WORSE:g})"] * behind
+        worse = [OUTCLASSED] * behind
         return self._estimates(self.readings(model), {model: 1.0}, worse, with_errors=False)
 
     def averages(self) -> tuple[dict[str, Estimates], str | None]:
@@ -125,7 +125,7 @@ class Report:
         return {AVERAGE: self._average(everything, False), BY_YEAR: self._average(free, True)}, BY_YEAR
 
     def _weighed(self, models: Sequence[Model]) -> dict[Model, float]:
-        weights = self.search.weights(models) if models else np.zeros(0)
+        weights = self.search.weights(models)
         total = weights[weights > LEAST_WEIGHT].sum()
         return {model: w / total for model, w in zip(models, weights.tolist(), strict=True) if w > LEAST_WEIGHT}
 
@@ -133,10 +133,9 @@ class Report:
         readings = average([self.readings(model) for model in weights], np.array(list(weights.values())))
         found = self._estimates(readings, weights, [], with_errors)
         if with_errors and not any(by_year(model, self.population) for model in weights):
-            for label in found.keys() & set(SERIES if self.search.method == "popan" else SERIES[:1]):
+            alike = (*SERIES, Label("growth")) if self.search.method == "popan" else SERIES[:1]
+            for label in found.keys() & set(alike):
                 found[label] = [one.with_doubt(YEARS_ALIKE) for one in found[label]]
-        if Label("abundance") in found:
-            found[Label("growth")] = list(growth(found[Label("abundance")], readings[Label("abundance")]))
         return found
 
     def _estimates(

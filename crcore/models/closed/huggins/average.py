@@ -13,16 +13,12 @@ from scipy.special import ndtr
 
 from crcore.models import intervals
 from crcore.models.closed.huggins.family import Fit
+from crcore.models.criteria import akaike_weights
 from crcore.models.estimate import SHARED, Estimate
 from crcore.models.statistics import Floats
 
 POINTS = np.array([0.025, 0.5, 0.975])
 STEPS = np.linspace(-4.5, 4.5, 37)
-
-
-def akaike_weights(criteria: Floats) -> Floats:
-    weights = np.exp((criteria.min() - criteria) / 2)
-    return np.asarray(weights / weights.sum())
 
 
 def penalised_weights(fits: Sequence[Fit]) -> Floats:

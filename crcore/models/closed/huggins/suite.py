@@ -8,18 +8,19 @@ import numpy as np
 
 from crcore.models import intervals
 from crcore.models.closed import removal
-from crcore.models.closed.huggins.average import akaike_weights, average, penalised_weights
+from crcore.models.closed.huggins.average import average, penalised_weights
 from crcore.models.closed.huggins.family import Candidate, Covariates, Fit, fit_candidates, informative
-from crcore.models.closed.likelihood import HOPELESS_CV, NO_RECAPTURE
+from crcore.models.closed.likelihood import HOPELESS_CV, NO_CATCH, NO_RECAPTURE
 from crcore.models.closed.m0 import m0_ceiling
 from crcore.models.closed.selection import MODELS
+from crcore.models.criteria import FAR_WORSE, OUTCLASSED, aicc, akaike_weights
 from crcore.models.estimate import Estimate
 from crcore.models.histories import Histories
 from crcore.models.statistics import PeriodStatistics
 
-FAR_WORSE = 7.0
 WIDEST_SPREAD = 3.0
 UNIDENTIFIED = "the data cannot identify abundance under this model"
+SHAPE_DECIDES = "most of these animals were never caught, so the answer rests on the form assumed for how they differ"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ def fit_huggins(
     covariates: Covariates | None = None,
     removal_study: bool = False,
 ) -> HugginsFit:
+    """Abundance under each model that is not `excluded` (Huggins 1989), and their average."""
     bases = [base for base in (("mb", "mbh") if removal_study else MODELS) if base not in excluded]
     forms = [form == "mixture" for form in heterogeneity]
     candidates = [Candidate(base, mixture) for base in bases for mixture in (forms if "h" in base else [False])]
@@ -90,9 +92,7 @@ def fit_huggins(
     best = min((line.aicc for line in compared if line.aicc is not None), default=inf)
     for line in compared:
         if line.aicc is not None and line.aicc > best + FAR_WORSE:
-            sizes[line.model] = sizes[line.model].with_doubt(
-                f"another model fits far better (AICc by over {FAR_WORSE:g})"
-            )
+            sizes[line.model] = sizes[line.model].with_doubt(OUTCLASSED)
     with_effects = [(line.weight, fit) for line, fit in zip(compared, identified, strict=True) if fit.effects]
     effects = {}
     for _, fit in sorted(with_effects, key=lambda pair: pair[0])[-1:]:
@@ -105,7 +105,7 @@ def _lack_of_data(
 ) -> str | None:
     """The penalties would give a number even here, but it would be theirs and not the data's."""
     if not period.animals:
-        return "no animal was caught"
+        return NO_CATCH
     if not any_model:
         return "every model that the design allows is ruled out"
     if not removal_study:
@@ -132,19 +132,15 @@ def _abundance(fit: Fit, period: PeriodStatistics, mean: Estimate) -> Estimate:
     found = intervals.abundance(size if fit.missed > 1e-4 else seen, fit.variance, seen, ceiling)
     if "h" in fit.candidate.base and fit.spread < 0.02:
         return found.with_caution("the spread among animals is at its bound of 0, which the interval takes as known")
-    return found
+    # Other forms fit the same histories as well, and give quite another abundance (Link 2003).
+    return found.with_caution(SHAPE_DECIDES) if "h" in fit.candidate.base and fit.missed > seen else found
 
 
 def _compare(fits: Sequence[Fit], trials: int) -> list[Weighed]:
     """By AICc, with animals times occasions as the sample size. A model with too many parameters gets no weight."""
-    criteria = [
-        -2 * fit.loglik + 2 * fit.parameters * trials / (trials - fit.parameters - 1)
-        if trials > fit.parameters + 1
-        else inf
-        for fit in fits
-    ]
-    weights = akaike_weights(np.array(criteria)).tolist() if min(criteria, default=inf) < inf else [0.0] * len(fits)
+    criteria = [aicc(fit.loglik, fit.parameters, trials) for fit in fits]
+    weights = akaike_weights(np.array(criteria)).tolist()
     return [
-        Weighed(fit.candidate.name, fit.parameters, fit.loglik, aicc if aicc < inf else None, weight)
-        for fit, aicc, weight in zip(fits, criteria, weights, strict=True)
+        Weighed(fit.candidate.name, fit.parameters, fit.loglik, criterion if criterion < inf else None, weight)
+        for fit, criterion, weight in zip(fits, criteria, weights, strict=True)
     ]

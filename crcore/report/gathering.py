@@ -1,0 +1,96 @@
+"""Sorts the rows of the result tables by their subject."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crcore.config.reporting import WHOLE_ARCHIVE
+from crcore.report import words
+from crcore.report.subjects import Subject
+from crcore.tables import Row
+
+Key = tuple[str | None, ...]
+
+
+def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[list[Subject], list[Subject]]:
+    """The populations and the regions. With the table `places`, populations get their traps too."""
+    places = (
+        {(row["study"], row["population"]): row for row in results["places"].to_pylist()} if "places" in results else {}
+    )
+    subjects: dict[Key, Subject] = {}
+    given: dict[str, Counter[str]] = defaultdict(Counter)
+    for row in results["populations"].to_pylist():
+        if name := names.get(row["species"]) or row["species_name"]:
+            given[row["species"]][name] += row["captures"]
+        study = names.get(row["study"], row["study"])
+        about = {**places.get((row["study"], row["population"]), {}), **row}
+        subjects[row["study"], row["population"]] = Subject(_name(row, names) or study, study, about)
+    populations = list(subjects.values())
+    usual = {code: own.most_common(1)[0][0] for code, own in given.items()}
+    uses = Counter(usual.values())
+    species_names = {code: name if uses[name] == 1 else f"{name} [{code}]" for code, name in usual.items()}
+    for row in results["regions"].to_pylist():
+        key = (None, row["region"], row["species"])
+        about = {"region": row["region"], "species": row["species"]}
+        subject = subjects.setdefault(
+            key, Subject(species_names.get(row["species"], row["species"]), row["region"], about)
+        )
+        subject.series[row["quantity"]].append(row)
+    regions = set(results["regions"]["region"].to_pylist())
+    for population in populations:
+        within = f"; {WHOLE_ARCHIVE}; {population.about['regions'] or ''}; "
+        for region in (region for region in regions if f"; {region}; " in within):
+            if whole := subjects.get((None, region, population.about["species"])):
+                whole.members.append(population)
+
+    def owned(table: pa.Table) -> Iterable[tuple[Subject, Row]]:
+        for row in table.to_pylist():
+            key = (None, row["region"], row["species"]) if row.get("region") else (row["study"], row["population"])
+            yield subjects[key], row
+
+    for subject, row in owned(results["timeseries"]):
+        subject.series[row["quantity"]].append(row)
+    for subject, row in owned(results["trends"]):
+        subject.trends[row["quantity"], row["span"]] = row
+    for name, table in (
+        ("alerts", results["alerts"]),
+        ("periods", results["periods"]),
+        ("models", _models(results["models"])),
+        ("tests", _tests(results["tests"])),
+    ):
+        for subject, row in owned(table):
+            getattr(subject, name).append(row)
+    return populations, list(subjects.values())[len(populations) :]
+
+
+def _name(row: Row, names: Mapping[str, str]) -> str:
+    """A site is left out where its plot's name begins with it."""
+    parts = [] if row["population"] == "all" else row["population"].split("/")
+    parts = [row["population"]] if row["population"] in (row["species"], row["site"]) else parts
+    parts = [part for part, after in zip(parts, [*parts[1:], ""], strict=False) if not after.startswith(part + "_")]
+    parts.sort(key=lambda part: part != row["species"])
+    return ", ".join(names.get(part) or (part == row["species"] and row["species_name"]) or part for part in parts)
+
+
+def _models(models: pa.Table) -> pa.Table:
+    """Those across periods; and the closed ones, with their mean weight over the periods."""
+    keys = ["study", "population", "method", "model"]
+    closed = (
+        models.filter(pc.field("method") == "model_average")
+        .group_by(keys, use_threads=False)
+        .aggregate([("weight", "mean")])
+    )
+    return pa.concat_tables(
+        [closed.rename_columns({"weight_mean": "weight"}), models.filter(pc.field("period").is_null())],
+        promote_options="default",
+    )
+
+
+def _tests(tests: pa.Table) -> pa.Table:
+    """For each assumption: how often it could be tested, and how often it failed."""
+    made = tests.filter(pc.field("test").isin(list(words.ASSUMPTIONS)) & pc.field("p_value").is_valid())
+    made = made.append_column("failed", pc.less(made["p_value"], 0.05))
+    totals = [("failed", "sum"), ("failed", "count"), ("p_value", "min"), ("reason", "min")]
+    return made.group_by(["study", "population", "method", "test"], use_threads=False).aggregate(totals)
