@@ -78,3 +78,17 @@ def test_placeholders_in_either_tag_are_drafted_as_untagged(write):
 
 def test_dates_that_span_far_less_time_year_first_are_drafted_so(write):
     assert drafted(write, "Tag,Date / a,19-05-14 / a,19-06-11 / a,19-07-16").settings["date_format"] == "%y-%m-%d"
+
+
+def test_what_only_the_whole_study_shows_is_settled_and_marked_for_checking(write, tmp_path):
+    rows = (
+        f"{tag},{species},2020-05-0{day}\n" for tag in range(1, 21) for species in ("vole", "mouse") for day in (1, 2)
+    )
+    paths = [
+        write("raw/mammals.csv", "animal,species,date\n" + "".join(rows)),
+        write("raw/birds.inp", "110 3 4;\n011 2 5;\n"),
+    ]
+    draft_config(tmp_path, paths)
+    studies = {study.name: study for study in load(tmp_path / "config.yaml").archive.studies}
+    assert studies["mammals"].tag_scope == ["site", "species"] and studies["birds"].groups == {"group": ["1", "2"]}
+    assert (tmp_path / "config.yaml").read_text().count("CHECK") >= 2

@@ -237,3 +237,10 @@ def test_export_asks_for_the_population_and_never_overwrites(tmp_path):
     (tmp_path / "effort.csv").write_text("mine")
     done = command(*words, "--population", "marsh")
     assert done.returncode == 2 and "already exists" in done.stderr and len(list(tmp_path.iterdir())) == 1
+
+
+def test_export_does_not_guess_at_a_comma(write, tmp_path):
+    write("a.csv", 'animal,occasion,weight\na,1,"1,040"\nb,1,960\na,2,"1,040"\n')
+    config = write("archive.yaml", "studies: [{name: s, files: a.csv}]")
+    with pytest.raises(crcore.InputError, match='weight: the comma in "1,040"'):
+        export_population(config, None, None, "inp", ["weight"], tmp_path / "out")

@@ -1,5 +1,6 @@
 """`crcore init`."""
 
+import re
 import shlex
 import shutil
 from collections.abc import Sequence
@@ -21,6 +22,9 @@ def copy_demo(folder: Path) -> None:
     for name in names:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(HOME / name, folder / name)
+    guide = folder / "config" / "README.md"  # its links to the other pages would be dead here
+    text = re.sub(r"\[([^]]+)\]\(\.\./(docs/\w+\.md)[^)]*\)", r"\1 (crcore's \2)", guide.read_text(encoding="utf-8"))
+    guide.write_text(text, encoding="utf-8")
     print(f"Wrote the simulated demo archive to {folder / 'config'} and {folder / 'data'}.")
     print(_how_to_run(folder))
     print("For your own records, edit config/config.yaml; config/README.md lists its keys.")

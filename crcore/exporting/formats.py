@@ -10,7 +10,7 @@ import pandas as pd
 from crcore.config.writing import Draft
 from crcore.errors import InputError
 from crcore.exporting.population import Population
-from crcore.numerals import number
+from crcore.numerals import UNCLEAR, number, unclear_comma
 
 MOST_GROUPS = 64
 MOST_LINES = 10**7
@@ -22,6 +22,9 @@ def inp(population: Population, draft: Draft) -> Files:
     """Numbers become covariates, and categories groups."""
     animals, groups = population.animals, dict[str, list[str]]()
     numeric = [column for column in population.covariates if population.is_numeric(column)]
+    for column in numeric:
+        if unclear := unclear_comma(animals[column]):
+            raise InputError(f"column {column}: {UNCLEAR.format(unclear)}, or use `--format rmark`.")
     for column in sorted(set(population.covariates) - set(numeric), key=lambda c: (animals[c].nunique(), c)):
         if prod(map(len, groups.values())) * len(levels := sorted(set(animals[column]))) <= MOST_GROUPS:
             groups[column] = levels
