@@ -30,18 +30,12 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# A miss in one does not stop the rest. `make bench BENCH=national` runs one alone.
+BENCH ?= monitoring national report_speed ingest_speed closed_speed open_speed \
+	trend_coverage interval_coverage published_simulations closed_coverage open_recovery
 bench: $(READY)
-	$(BIN)/python benchmarks/monitoring.py
-	$(BIN)/python benchmarks/national.py
-	$(BIN)/python benchmarks/report_speed.py
-	$(BIN)/python benchmarks/ingest_speed.py
-	$(BIN)/python benchmarks/closed_speed.py
-	$(BIN)/python benchmarks/open_speed.py
-	$(BIN)/python benchmarks/closed_coverage.py
-	$(BIN)/python benchmarks/open_recovery.py
-	$(BIN)/python benchmarks/interval_coverage.py
-	$(BIN)/python benchmarks/trend_coverage.py
-	$(BIN)/python benchmarks/published_simulations.py
+	@status=0; for name in $(BENCH); do echo "== $$name"; \
+		env -u PYTHONDONTWRITEBYTECODE $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 # Needs uv. Pins names and versions only, for every platform.
 lock:

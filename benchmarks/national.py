@@ -21,6 +21,8 @@ import crcore
 YEARS, PERIODS, SIZE = 20, 3, 150
 SAMPLE = 1
 """The studies on which R is timed."""
+PATIENCE = 30
+"""R is stopped once it has taken this many times as long."""
 IMPORTS = "import crcore.stages.run, crcore.stages.{}"
 
 
@@ -121,7 +123,7 @@ def main(studies: int) -> int:
         tell("Ten times the animals, times the cost", large / small, 11, f"{studies // 10} studies: {large:.1f} s")
         write_archive(sample, SAMPLE)
         ours = run(sample, cores=1).seconds
-        if (theirs := r_script(sample, 100 * ours)) is None:
+        if (theirs := r_script(sample, PATIENCE * ours)) is None:
             print("R was not timed: it needs Rscript, with the packages Rcapture and marked.")
         else:
             tell("Share of R's time", ours / theirs, 0.05, f"{SAMPLE} study on 1 core: {ours:.1f} s and {theirs:.0f} s")

@@ -72,12 +72,12 @@ def series(
     return {of: (0, *slope(own, OF_NUMBERS if of == "abundance" else OF_RATES).limits())}
 
 
-def region(rng: np.random.Generator, sites: int, shared: float) -> Outcome:
+def region(rng: np.random.Generator, sites: int, shared: float, persistence: float = 0.4) -> Outcome:
     """Stable sites, each trapped for 8 of 20 years. Each is larger than the one before, the last by twenty times."""
     common, members = ups_and_downs(rng, 20, shared, 0.3), []
     for level, start in zip(np.linspace(0, 3, sites), np.linspace(0, 12, sites).round().astype(int), strict=True):
         years = np.arange(start, start + 8)
-        members.append(measured(rng, years, level + common[years] + ups_and_downs(rng, 8, 0.2, 0.4), 0.15))
+        members.append(measured(rng, years, level + common[years] + ups_and_downs(rng, 8, 0.2, persistence), 0.15))
     return {"abundance": (0, *slope(relative(combine(members).series)).limits())}
 
 
@@ -95,6 +95,7 @@ SCENARIOS = {
     "series: 20 years of rates, persistence 0.2": (series, 20, 0.2, 0.2, 0.15, "survival"),
     "region: 5 sites enter and leave": (region, 5, 0.1),
     "region: 15 sites enter and leave": (region, 15, 0.2),
+    "region: 15 sites, each with persistence 0.8": (region, 15, 0.2, 0.8),
 }
 
 
@@ -125,4 +126,4 @@ def main(runs: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 150))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 300))

@@ -11,7 +11,7 @@ import crcore
 from crcore.analysis.trends import alert_rows
 from crcore.config.reporting import Trends
 from crcore.series.regional import combine, relative
-from crcore.series.trend import slope
+from crcore.series.trend import PERSISTENCE, slope
 from crcore.series.yearly import Yearly
 
 
@@ -26,7 +26,7 @@ def test_with_no_sampling_error_and_no_persistence_the_interval_is_students():
     years, values = np.arange(12), np.random.default_rng(1).normal(0, 0.3, 12) - 0.05 * np.arange(12)
     line = stats.linregress(years, values)
     half = stats.t.ppf(0.975, 10) * line.stderr
-    assert slope(yearly(years, values, 0.03), np.eye(5)[0]).limits() == pytest.approx(
+    assert slope(yearly(years, values, 0.03), 1.0 * (PERSISTENCE == 0)).limits() == pytest.approx(
         (line.slope - half, line.slope + half), abs=half / 30
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 from crcore.models.statistics import Counts, Floats
 from crcore.series.yearly import Yearly
 
-PERSISTENCE = (0.0, 0.5, 0.9)
+PERSISTENCE = (0.0, 0.35, 0.75)
 SIZES = 10
 
 

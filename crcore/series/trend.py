@@ -5,7 +5,8 @@ so the slope is averaged over both, by their restricted likelihood. With no samp
 Student's t interval.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import sqrt
 
 import numpy as np
 from scipy.special import ndtr
@@ -14,11 +15,17 @@ from crcore.models.statistics import Floats
 from crcore.series.yearly import Yearly
 
 FEWEST_YEARS = 4
-PERSISTENCE = np.array([0.0, 0.2, 0.4, 0.6, 0.8])
-OF_NUMBERS = np.array([0.2, 0.2, 0.2, 0.2, 0.2])
-OF_RATES = np.array([0.65, 0.22, 0.09, 0.03, 0.01])
-"""Priors for the persistence. Survivors carry a good year's numbers into the next; its survival and recruits pass."""
-SIZES = 24
+PERSISTENCE = np.array([-0.6, -0.3, 0.0, 0.3, 0.6, 0.85])
+OF_NUMBERS = np.array([0.25, 0.15, 0.15, 0.15, 0.15, 0.15])
+OF_RATES = np.array([0.0, 0.25, 0.4, 0.28, 0.07, 0.0])
+"""Priors for the persistence. Survivors carry a good year's numbers into the next; its survival and recruits pass.
+
+They reach below 0, as a prior that ends there gives independent years too wide an interval.
+"""
+LEAST_SCATTER = 0.25
+"""Of the sampling variance. A series may scatter less than that variance says, and then counts as more precise, as in
+Knapp and Hartung (2003). Otherwise one with little real variation would get too wide an interval."""
+SIZES = 28
 POINTS = np.linspace(-6, 6, 241)
 
 
@@ -53,28 +60,40 @@ class Slope:
 
 
 def slope(series: Yearly, prior: Floats = OF_NUMBERS) -> Slope:
+    """Its standard error is never less than that from the sampling errors alone."""
     years, values, count = series.years - series.years.mean(), series.values, len(series.years)
     design = np.column_stack([np.ones(count), years])
     # An error that all the years share moves the line up or down, and has no bearing on its scatter.
     centre = np.eye(count) - 1 / count
     sampling = max(float(np.median((centre @ series.covariance @ centre).diagonal())), 1e-6 * values.var(), 1e-12)
+    errors = series.covariance + 1e-6 * sampling * np.eye(count)
     residuals = values - design @ np.linalg.lstsq(design, values)[0]
     # Evenly in the log of the total variance, which is Jeffreys's prior.
-    edges = np.geomspace(sampling, (sampling + residuals @ residuals / (count - 2)) * (30 + 3e4 / count**2), SIZES + 1)
-    variances = np.sqrt(edges[1:] * edges[:-1]) - sampling
-    lasting = PERSISTENCE[:, None, None] ** np.abs(years[:, None] - years).round()
-    covariances = (series.covariance + variances[:, None, None, None] * lasting).reshape(-1, count, count)
-    root = np.linalg.cholesky(covariances + 1e-6 * sampling * np.eye(count))
-    white = np.linalg.solve(root, np.broadcast_to(np.column_stack([design, values]), (len(root), count, 3)))
+    largest = (sampling + residuals @ residuals / (count - 2)) * (30 + 3e4 / count**2)
+    edges = np.geomspace(LEAST_SCATTER * sampling, largest, SIZES + 1)
+    totals = np.sqrt(edges[1:] * edges[:-1])[:, None, None, None]
+    lasting = PERSISTENCE[prior > 0, None, None] ** np.abs(series.years[:, None] - series.years)
+    covariances = np.minimum(totals / sampling, 1) * errors + np.maximum(totals - sampling, 0) * lasting
+    logs, lines, deviations = _lines(design, values, covariances.reshape(-1, count, count))
+    weights = np.exp(logs - logs.max()) * np.tile(prior[prior > 0], SIZES)
+    weights /= weights.sum()
+    usual = np.interp(0.5, weights.reshape(SIZES, -1).sum(axis=1).cumsum(), edges[1:])
+    found = Slope(lines[:, 1], deviations, weights, float(weights @ lines[:, 0]), sqrt(max(usual - sampling, 0)))
+    stretch = max(_lines(design, values, errors[None])[2][0] / found.se, 1)
+    return replace(found, means=found.value + stretch * (found.means - found.value), deviations=stretch * deviations)
+
+
+def _lines(design: Floats, values: Floats, covariances: Floats) -> tuple[Floats, Floats, Floats]:
+    """By generalised least squares, for each covariance: the restricted log-likelihood, the line's level and slope,
+    and the slope's standard error."""
+    root = np.linalg.cholesky(covariances)
+    white = np.linalg.solve(root, np.broadcast_to(np.column_stack([design, values]), (len(root), len(values), 3)))
     cross = white.transpose(0, 2, 1) @ white
     inverse = np.linalg.inv(cross[:, :2, :2])
     lines = (inverse @ cross[:, :2, 2:])[:, :, 0]
     misfit = cross[:, 2, 2] - (lines * cross[:, :2, 2]).sum(axis=1)
     logs = (np.log(np.linalg.det(inverse)) - misfit) / 2 - np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
-    weights = np.exp(logs - logs.max()) * np.tile(prior, SIZES)
-    weights /= weights.sum()
-    usual = np.interp(0.5, weights.reshape(SIZES, -1).sum(axis=1).cumsum(), edges[1:] - sampling)
-    return Slope(lines[:, 1], np.sqrt(inverse[:, 1, 1]), weights, float(weights @ lines[:, 0]), float(np.sqrt(usual)))
+    return logs, lines, np.sqrt(inverse[:, 1, 1])
 
 
 def classify(lower: float, upper: float, stable_within: float) -> str:
