@@ -60,7 +60,7 @@ _OWN = {
         "populations": "How many populations stand behind this value",
     },
     "populations": {
-        "species_name": "Its scientific name, where the records have one",
+        "species_name": "Its scientific name, where the records or their format give one",
         "site": "The site, if the population has one",
         "regions": "The regions of the config that it is in",
         "periods": "How many periods were trapped",

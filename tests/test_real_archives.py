@@ -199,6 +199,13 @@ def test_neon_record_counts_are_exact(monitoring):
     }
 
 
+def test_portals_codes_have_the_names_in_the_projects_own_list(shared, monitoring):
+    listed = pd.read_csv(shared / "data/portal/Portal_rodent_species.csv", encoding="latin-1", keep_default_na=False)
+    names = dict(zip(listed["Species Code"], listed["ScientificName"].str.extract(r"([A-Za-z. ]+)")[0], strict=True))
+    found = monitoring["populations"].query("study == 'portal' and species != 'UR'")
+    assert len(found) > 20 and found.species_name.tolist() == [names[code] for code in found.species]
+
+
 def test_portal_has_its_woodrats_and_a_series_for_its_commonest_rodent(monitoring):
     periods = monitoring["periods"].query("study == 'portal'")
     assert periods.query("population == 'NA'").animals.sum() > 1000

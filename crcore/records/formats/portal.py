@@ -19,6 +19,19 @@ RODENTS = {**TRAPPING, **{name: name for name in ("species", "tag", "note1", "no
 NO_TAG = ("0", "-1")
 FATES = {"D": "dead", "R": "removed", "E": "escaped"}
 NOT_TRAPPED, NONTARGET = "4", "13"
+GENERA = {
+    "Baiomys": {"BA": "taylori"},
+    "Chaetodipus": {"PB": "baileyi", "PH": "hispidus", "PI": "intermedius", "PP": "penicillatus", "PX": "sp."},
+    "Dipodomys": {"DM": "merriami", "DO": "ordii", "DS": "spectabilis", "DX": "sp."},
+    "Neotoma": {"NA": "albigula"},
+    "Onychomys": {"OL": "leucogaster", "OT": "torridus", "OX": "sp."},
+    "Perognathus": {"PF": "flavus"},
+    "Peromyscus": {"PE": "eremicus", "PL": "leucopus", "PM": "maniculatus"},
+    "Reithrodontomys": {"RF": "fulvescens", "RM": "megalotis", "RO": "montanus", "RX": "sp."},
+    "Sigmodon": {"SF": "fulviventer", "SH": "hispidus", "SO": "ochrognathus", "SX": "sp."},
+}
+"""What the Portal Project's codes for the censused rodents stand for."""
+NAMES = {code: f"{genus} {species}" for genus, own in GENERA.items() for code, species in own.items()}
 
 
 def read(raw: bytes, name: str, reading: Reading) -> Iterator[Source]:
@@ -53,6 +66,8 @@ def _rodents(table: pd.DataFrame, period: pd.Series) -> pd.DataFrame:
     }
     table = table.assign(fate=table["note5"].replace(FATES), _skip=np.select(list(reasons.values()), list(reasons), ""))
     table["animal"] = table["tag"].mask(table["tag"].isin(NO_TAG), "")
+    if "scientificname" not in table:
+        table["scientificname"] = table["species"].map(NAMES).fillna("")
     if "id" in table:  # the project has already told apart the animals that shared a tag
         tagged = ~(table["tag"].isin(["", *NO_TAG]) & table.get("ltag", table["tag"]).isin(["", *NO_TAG]))
         return table.assign(animal=table["id"].where(tagged & ~table["id"].isin(["", "NA"]), ""))
