@@ -1,4 +1,4 @@
-"""Summary statistics by their definitions, in plain loops that share nothing with the SQL."""
+"""Summary statistics by their definitions, in plain steps that share nothing with the SQL."""
 
 import numpy as np
 
@@ -37,14 +37,8 @@ def with_first_captures(u):
 
 
 def across(histories, lost=None):
-    k = len(histories[0])
-    n, m, R, r, z = np.zeros((5, k), dtype=np.int64)
-    for history, is_lost in zip(histories, lost or [False] * len(histories), strict=True):
-        for i in range(k):
-            before, now, after = any(history[:i]), bool(history[i]), any(history[i + 1 :])
-            n[i] += now
-            m[i] += now and before
-            R[i] += now and (after or not is_lost)
-            r[i] += now and after
-            z[i] += before and after and not now
-    return OpenStatistics(n, m, R, r, z)
+    now = np.array(histories, dtype=bool)
+    before, after = now.cumsum(axis=1) > now, now[:, ::-1].cumsum(axis=1)[:, ::-1] > now
+    released = after | ~np.array(lost or [False] * len(now), dtype=bool)[:, None]
+    cases = (now, now & before, now & released, now & after, before & after & ~now)
+    return OpenStatistics(*(case.sum(axis=0) for case in cases))

@@ -68,11 +68,11 @@ def test_frequency_estimators_add_back_the_animals_lost_early(method):
     assert (with_three.value, with_three.se) == approx((without.value + 3, without.se))
 
 
-@pytest.mark.parametrize("method", ["m0", "mb"])
-def test_capture_probability_intervals_cover_the_truth(method):
+def test_capture_probability_intervals_cover_the_truth():
     rng = np.random.default_rng(4)
-    found = [fit_period(plain.period(*trap(rng, 200, 0.3, 5))).probability[method] for _ in range(1500)]
-    assert 0.92 <= np.mean([p.lower <= 0.3 <= p.upper for p in found]) <= 0.98
+    found = [fit_period(plain.period(*trap(rng, 200, 0.3, 5))).probability for _ in range(1500)]
+    for method in ("m0", "mb"):
+        assert 0.92 <= np.mean([p[method].lower <= 0.3 <= p[method].upper for p in found]) <= 0.98, method
 
 
 def test_mtb_finds_the_higher_of_its_two_peaks():

@@ -11,6 +11,7 @@ from pytest import approx
 
 from crcore.models.closed.m0 import m0
 from crcore.models.estimate import covariance
+from crcore.models.histories import Histories
 from crcore.models.open.jolly_seber import jolly_seber
 from crcore.models.open.mnka import mnka
 from crcore.models.robust.adhoc import robust_adhoc
@@ -82,9 +83,7 @@ def test_errors_and_their_covariances_match_those_seen_in_simulation():
         x, lost = x[seen], lost[seen]
         counts = plain.across(x.any(axis=2).tolist(), lost.any(axis=1).tolist())
         chain = jolly_seber(counts)
-        closed = [
-            m0(plain.period(x[caught, i].tolist(), lost[caught, i].tolist())) for i, caught in enumerate(x.any(2).T)
-        ]
+        closed = [m0(Histories.of(x[:, i], lost[:, i]).statistics()) for i in range(7)]
         robust = robust_adhoc(counts, closed, "m0")
         estimates, true = [], []
         for i in (2, 3):

@@ -3,11 +3,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import command, run_archive
+from conftest import command, read_tables
 from pytest import approx
 from scipy.special import expit, logit
 
 import crcore
+from crcore.cli.checking import check_archive
 from crcore.models.closed.selection import MODELS
 
 
@@ -48,12 +49,13 @@ def test_design_prints_the_answer_and_warns_when_a_small_cv_misleads():
     assert "No study of up to 3" in command("design", "-N", 5, "-p", 0.01, "--max-occasions", 3, "--runs", 10).stdout
 
 
-def test_a_simulated_archive_runs_and_is_never_overwritten(tmp_path):
+def test_a_simulated_archive_is_read_whole_and_is_never_overwritten(tmp_path):
     options = ("simulate", tmp_path / "new", "--model", "mtb", "--periods", 3, "--seed", 4)
     assert command(*options).returncode == 0
     expected = crcore.simulate(100, 0.3, model="mtb", periods=3, seed=4).captures
     assert pd.read_csv(tmp_path / "new" / "captures.csv", dtype=str).animal.tolist() == expected.animal.tolist()
-    assert run_archive(tmp_path / "new", tmp_path / "results")["periods"].captures.sum() == len(expected)
+    check_archive(tmp_path / "new" / "config.yaml", tmp_path / "results")
+    assert read_tables(tmp_path / "results")["periods"].captures.sum() == len(expected)
     assert command(*options).returncode == 2
 
 

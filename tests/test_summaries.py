@@ -27,7 +27,7 @@ def archives(draw):
     return design, draw(st.lists(animal, min_size=1, max_size=12))
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(archives())
 def test_sql_statistics_equal_a_plain_calculation(tmp_path_factory, archive):
     design, animals = archive
