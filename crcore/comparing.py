@@ -1,23 +1,25 @@
 """What changed between two sets of results."""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, isclose
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pydantic import ValidationError
 
 from crcore import tables
-from crcore.config.model import Archive
+from crcore.config.model import TABLE_KEYS, Archive
+from crcore.config.reporting import WHOLE_ARCHIVE
 from crcore.errors import input_error
 from crcore.tables import Row
 
 SUBJECT = ("study", "population", "region", "species")
-COMPARED = ("timeseries", "regions", "trends", "alerts", "periods")
+COMPARED = ("timeseries", "regions", "trends", "alerts", "periods", "populations")
 
 
 @dataclass(frozen=True)
@@ -91,21 +93,14 @@ class Changes:
 
 def compare(old: Stored, new: Stored) -> Changes:
     before, after = (_years(stored.tables["periods"]) for stored in (old, new))
-    files = [
-        {(row["study"], row["file"]): row["sha256"] for row in stored.provenance["inputs"]} for stored in (old, new)
-    ]
-    data = [
-        f"{key[1]} ({key[0]}) {'is new' if key not in files[0] else 'is gone' if key not in files[1] else 'differs'}"
-        for key in files[0] | files[1]
-        if files[0].get(key) != files[1].get(key)
-    ]
+    old, new = _without_echoes(old), _without_echoes(new)
     versions = [stored.provenance["versions"] for stored in (old, new)]
     software = [
         f"{name} {was} to {versions[1][name]}" for name, was in versions[0].items() if versions[1].get(name, was) != was
     ]
     if not software and old.provenance.get("code") != new.provenance.get("code"):
         software = ["crcore's code, within one version"]
-    differing = changed_settings(old.provenance["config"], new.provenance["config"])
+    differing = changed_settings(old.provenance["config"], new.provenance["config"], paths=False)
     raised = [
         {tuple(row[key] for key in (*SUBJECT, "rule")) for row in stored.tables["alerts"].to_pylist()}
         for stored in (old, new)
@@ -116,7 +111,7 @@ def compare(old: Stored, new: Stored) -> Changes:
         if was["trend"] != row["trend"]
     ]
     return Changes(
-        data,
+        _changed_files(old.provenance["inputs"], new.provenance["inputs"]),
         differing,
         software,
         _gained(before, after),
@@ -127,8 +122,8 @@ def compare(old: Stored, new: Stored) -> Changes:
     )
 
 
-def changed_settings(*configs: Mapping[str, Any]) -> list[str]:
-    """From the first config to the second."""
+def changed_settings(*configs: Mapping[str, Any], paths: bool = True) -> list[str]:
+    """From the first config to the second. Without `paths`, where a study's files lie does not count."""
     settings = [dict(_flat(_settings(config))) for config in configs]
     studies = [{study["name"] for study in config["studies"]} for config in configs]
     differing = [
@@ -139,12 +134,40 @@ def changed_settings(*configs: Mapping[str, Any]) -> list[str]:
         was, now = (own.get(key, "nothing") for own in settings)
         if was != now and key[0] != "studies":
             differing.append(f"{'.'.join(key)} from {was} to {now}")
-        elif was != now and key[1] in kept:
+        elif was != now and key[1] in kept and (paths or key[2] not in TABLE_KEYS):
             changed[f"{'.'.join(key[2:])} from {was} to {now}"].append(key[1])
     differing += [
         f"{change} ({'every study' if len(own) == len(kept) else ', '.join(own)})" for change, own in changed.items()
     ]
     return differing
+
+
+def _changed_files(old: Sequence[Row], new: Sequence[Row]) -> list[str]:
+    """A file that has only been moved or renamed is no change."""
+    before, after = (
+        {(row["study"], row["file"]): (row["study"], row.get("role"), row["sha256"]) for row in rows}
+        for rows in (old, new)
+    )
+    was, now, changes = Counter(before.values()), Counter(after.values()), []
+    for key in before | after:
+        if before.get(key) != after.get(key) and any(
+            was[one] != now[one] for one in (before.get(key), after.get(key)) if one
+        ):
+            what = "is new" if key not in before else "is gone" if key not in after else "differs"
+            changes.append(f"{key[1].rpartition('/')[2]} ({key[0]}) {what}")
+    return changes
+
+
+def _without_echoes(stored: Stored) -> Stored:
+    """The whole archive's series of a species that has one population is that population's own, and is told once."""
+    counts = Counter(stored.tables["populations"]["species"].to_pylist())
+    single = pa.array([species for species, count in counts.items() if count == 1], tables.TEXT)
+    echo = (pc.field("region") == WHOLE_ARCHIVE) & pc.field("species").isin(single)
+    kept = {
+        name: stored.tables[name].filter(~echo | pc.field("region").is_null())
+        for name in ("regions", "trends", "alerts")
+    }
+    return Stored({**stored.tables, **kept}, stored.provenance)
 
 
 def _years(periods: pa.Table) -> dict[tuple[str, str], set[int]]:

@@ -8,6 +8,7 @@ import xml.etree.ElementTree as ET
 import zipfile
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from conftest import ROOT, chromium, command, run_archive
 from python_calamine import CalamineWorkbook
@@ -15,6 +16,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import crcore
+from crcore.comparing import Stored, compare
 
 MARKUP = "<script>document.title='x'</script><img src=x onerror=alert(1)>"
 NAMES = [MARKUP, "=1+1", "../../up"]
@@ -188,3 +190,14 @@ def test_a_chart_from_python_leaves_gaps_as_gaps():
     assert chart.data.dropna(subset="estimate").year.tolist() == [2012, 2013, 2015, 2016]
     lines = [one for one in ET.fromstring(chart.svg).iter() if one.get("class") == "line"]
     assert len(lines) == 2
+
+
+def test_a_moved_file_is_no_change_and_a_lone_population_is_told_once(demo_folder):
+    old = Stored.load(demo_folder)
+    record = json.loads(json.dumps(old.provenance).replace("../data/", "/elsewhere/"))
+    next(row for row in record["inputs"] if row["study"] == "mice")["sha256"] = "0"
+    trends = old.tables["trends"]
+    unknown = trends.set_column(trends.column_names.index("trend"), "trend", pa.nulls(len(trends), pa.string()))
+    changes = compare(old, Stored({**old.tables, "trends": unknown}, record))
+    assert changes.data == ["mice.csv (mice) is gone", "mice.csv (mice) is new"] and changes.settings == []
+    assert {row["species"] for row in changes.trends if row["region"] == "All sites"} == {"voles"}

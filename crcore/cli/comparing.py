@@ -32,26 +32,15 @@ def show_changes(old: Path, new: Path, everything: bool) -> None:
     printing.show(
         "Revised estimates, the largest first",
         (*SUBJECT, "year", "quantity", "was", "is", "method was", "is"),
-        (
-            (
-                *_subject(r),
-                r["year"],
-                r["quantity"],
-                r["old"]["estimate"],
-                r["estimate"],
-                r["old"]["method"],
-                r["method"],
-            )
-            for r in revised
-        ),
+        ((*_subject(r), r["year"], r["quantity"], *_both(r, "estimate"), *_both(r, "method")) for r in revised),
     )
-    if (
-        len(new_years) < len(changes.new_years)
-        or len(trends) < len(changes.trends)
-        or len(revised) < len(changes.revised)
-    ):
+    if len(new_years + trends + revised) < len(changes.new_years + changes.trends + changes.revised):
         print("\n--all lists every change.")
 
 
 def _subject(row: Row) -> tuple[str, str]:
     return row["study"] or row["region"], row["population"] or row["species"]
+
+
+def _both(row: Row, column: str) -> tuple[object, object]:
+    return row["old"][column], row[column]

@@ -14,6 +14,11 @@ from crcore.tables import Row
 Key = tuple[str | None, ...]
 
 
+def key_of(row: Row) -> Key:
+    """Names the subject of a row."""
+    return (None, row["region"], row["species"]) if row.get("region") else (row["study"], row["population"])
+
+
 def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[list[Subject], list[Subject]]:
     """The populations and the regions. With the table `places`, populations get their traps too."""
     places = (
@@ -32,10 +37,9 @@ def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[l
     uses = Counter(usual.values())
     species_names = {code: name if uses[name] == 1 else f"{name} [{code}]" for code, name in usual.items()}
     for row in results["regions"].to_pylist():
-        key = (None, row["region"], row["species"])
         about = {"region": row["region"], "species": row["species"]}
         subject = subjects.setdefault(
-            key, Subject(species_names.get(row["species"], row["species"]), row["region"], about)
+            key_of(row), Subject(species_names.get(row["species"], row["species"]), row["region"], about)
         )
         subject.series[row["quantity"]].append(row)
     regions = set(results["regions"]["region"].to_pylist())
@@ -47,8 +51,7 @@ def gather(results: Mapping[str, pa.Table], names: Mapping[str, str]) -> tuple[l
 
     def owned(table: pa.Table) -> Iterable[tuple[Subject, Row]]:
         for row in table.to_pylist():
-            key = (None, row["region"], row["species"]) if row.get("region") else (row["study"], row["population"])
-            yield subjects[key], row
+            yield subjects[key_of(row)], row
 
     for subject, row in owned(results["timeseries"]):
         subject.series[row["quantity"]].append(row)

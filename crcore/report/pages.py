@@ -15,7 +15,7 @@ from crcore.comparing import Changes
 from crcore.config.model import Archive
 from crcore.config.reporting import WHOLE_ARCHIVE, picture_kind
 from crcore.report import findings, words
-from crcore.report.gathering import gather
+from crcore.report.gathering import gather, key_of
 from crcore.report.methods import methods
 from crcore.report.subjects import Subject
 from crcore.report.workbook import write_workbook
@@ -57,6 +57,7 @@ def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path
     environment.globals |= {"words": words, "title": title, "logo": logo, "agency": archive.report.agency}
     environment.globals |= {"year": archive.report.year or last_year, "version": context.versions["crcore"]}
     environment.globals |= {"recent_years": archive.trends.recent_years, "finding": findings.finding}
+    titles = {key_of(subject.about): subject.title for subject in (*populations, *regions)}
     # The whole archive's series of a species that has one population is that population's own.
     regions = [region for region in regions if region.place != WHOLE_ARCHIVE or len(region.members) > 1]
     for subject in (*populations, *regions):
@@ -79,6 +80,8 @@ def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path
         failures=context.failures,
         warnings=context.warnings,
         changes=context.changes,
+        titles=titles,
+        key_of=key_of,
         paragraphs=paragraphs,
         references=references,
     )

@@ -14,6 +14,7 @@ QUANTITIES = {
     "recruitment_per_capita": "Recruits for each animal",
     "growth": "Growth to the next year",
 }
+TRENDS = {"abundance": "Abundance", "survival": "Survival", "recruitment_per_capita": "Recruits per animal"}
 METHODS = {
     "model_average": "the average of the closed-population models",
     "robust_adhoc": "closed estimates with Jolly-Seber survival",
