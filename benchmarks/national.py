@@ -14,7 +14,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import crcore
 
@@ -64,6 +64,11 @@ def run(folder: Path, cores: int = 2) -> Timing:
     return Timing(seconds, megabytes, Counter(re.findall(r"^(?:local)?(?:rule|checkpoint) (?!all)(\w+):", log, re.M)))
 
 
+def afresh(folder: Path) -> float:
+    shutil.rmtree(folder / "results", ignore_errors=True)
+    return run(folder).seconds
+
+
 def bare_snakemake(folder: Path) -> float:
     (folder / "Snakefile").write_text("rule all:\n    input: []\n")
     return median(timed(sys.executable, "-m", "snakemake", "--cores", 2, cwd=folder)[0] for _ in range(5))
@@ -99,7 +104,10 @@ def main(studies: int) -> int:
     with tempfile.TemporaryDirectory() as temporary:
         whole, tenth, dense, sample = (Path(temporary, name) for name in ("whole", "tenth", "dense", "sample"))
         records, snakemake = write_archive(whole, studies), bare_snakemake(Path(temporary))
-        full = run(whole)
+        write_archive(tenth, studies // 10)
+        # A shared machine's speed drifts, so the small archive is timed on both sides of the whole one.
+        smalls, full = [afresh(tenth), afresh(tenth)], run(whole)
+        smalls += [afresh(tenth), afresh(tenth)]
         tell(
             "Whole run, seconds", full.seconds, 600, f"{studies} studies, {records:,} records, {full.jobs.total()} jobs"
         )
@@ -113,11 +121,8 @@ def main(studies: int) -> int:
         write_study(whole / "0.csv", 0, SIZE, YEARS + 1)
         update = run(whole).seconds
         tell("A new year in one study, share of the run", update / full.seconds, 0.1, f"{update:.1f} s")
-        write_archive(tenth, studies // 10)
-        small = run(tenth).seconds
-        tell(
-            "Ten times the studies, times the cost", full.seconds / small, 11, f"{studies // 10} studies: {small:.1f} s"
-        )
+        small, spread = mean(smalls), f"{studies // 10} studies: {', '.join(f'{one:.1f}' for one in smalls)} s"
+        tell("Ten times the studies, times the cost", full.seconds / small, 11, spread)
         write_archive(dense, studies // 10, 10 * SIZE)
         large = run(dense).seconds
         tell("Ten times the animals, times the cost", large / small, 11, f"{studies // 10} studies: {large:.1f} s")

@@ -16,15 +16,16 @@ from crcore.series.yearly import Yearly
 
 FEWEST_YEARS = 4
 PERSISTENCE = np.array([-0.6, -0.3, 0.0, 0.3, 0.6, 0.85])
-OF_NUMBERS = np.array([0.25, 0.15, 0.15, 0.15, 0.15, 0.15])
-OF_RATES = np.array([0.0, 0.25, 0.4, 0.28, 0.07, 0.0])
+OF_NUMBERS = np.array([0.38, 0.22, 0.12, 0.03, 0.02, 0.23])
+OF_RATES = np.array([0.07, 0.28, 0.36, 0.24, 0.05, 0.0])
 """Priors for the persistence. Survivors carry a good year's numbers into the next; its survival and recruits pass.
 
-They reach below 0, as a prior that ends there gives independent years too wide an interval.
+They are set for coverage. With more weight between 0 and 0.6, the interval would follow the series' own persistence
+too little: too wide for independent years, and too narrow for those that last.
 """
 LEAST_SCATTER = 0.25
 """Of the sampling variance. A series may scatter less than that variance says, and then counts as more precise, as in
-Knapp and Hartung (2003). Otherwise one with little real variation would get too wide an interval."""
+the Knapp-Hartung adjustment. Otherwise one with little real variation would get too wide an interval."""
 SIZES = 28
 POINTS = np.linspace(-6, 6, 241)
 
