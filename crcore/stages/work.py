@@ -52,7 +52,7 @@ FOLDERS = (*KINDS.values(), "runs", "partial", "batches")
 """All those under work/ that hold pieces. `batches` is of release 0.1."""
 LIBRARIES = (
     *("charset-normalizer", "duckdb", "formulaic", "jinja2", "numpy", "pandas", "pyarrow", "python-calamine"),
-    *("pyproj", "scipy", "shapely", "snakemake", "xlsxwriter", "euring"),
+    *("pyproj", "scipy", "shapely", "snakemake", "xlsxwriter", "euring", "numba"),
 )
 
 

@@ -11,6 +11,8 @@ dependencies:
       - filelock>=3.13
       - formulaic>=1.2.1
       - jinja2>=3.1
+      - numba>=0.63; sys_platform != 'darwin' or platform_machine != 'x86_64'
+      - numba>=0.61,<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'
       - numpy>=2.0
       - pandas>=3.0.1
       - psutil>=5.9.4
