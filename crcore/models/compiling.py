@@ -1,8 +1,8 @@
 """Compiles the few inner loops of the fitting with numba, which needs no compiler on the machine.
 
-A compiled function is plain Python, and `NUMBA_DISABLE_JIT=1` runs it as such. Its arguments have the types below. It
-never writes to them, and it uses only the functions and constants of its own file. Its sums are taken in the order in
-which they are written, whatever the processor.
+A compiled function is plain Python, and `NUMBA_DISABLE_JIT=1` runs it as such. Its arguments have the types below, or are
+named tuples of them. It returns its results, as an argument may be a copy, and it uses only the functions and constants
+of its own file. Its sums are taken in the order in which they are written, whatever the processor.
 """
 
 import hashlib
@@ -90,6 +90,8 @@ def _numba_type(kind: Any) -> object:
 
     if kind in (float, int, bool):
         return from_dtype(np.dtype(kind))
+    if isinstance(kind, type):
+        return types.BaseTuple.from_types([_numba_type(field) for field in get_annotations(kind).values()], kind)
     _, number, dimensions = get_args(kind)
     return types.Array(from_dtype(np.dtype(number)), dimensions, "C")
 
@@ -97,5 +99,7 @@ def _numba_type(kind: Any) -> object:
 def _as_type(value: Any, kind: Any) -> object:
     if kind in (float, int, bool):
         return kind(value)
+    if isinstance(kind, type):
+        return kind(*map(_as_type, value, get_annotations(kind).values()))
     _, number, _ = get_args(kind)
     return np.asarray(value).astype(number, order="C", casting="same_kind")

@@ -56,7 +56,10 @@ def _first_alike(likelihood: LogLikelihood) -> Counts:
     """
     graph, nodes = likelihood.graph, len(likelihood.graph.observed)
     arbitrary_logs = np.random.default_rng(0).uniform(-0.05, 0.05, (len(likelihood.happened), 3))
-    edge_values = np.exp(likelihood.powers @ arbitrary_logs) * graph.constants[:, None]
+    starts, columns, powers = likelihood.powers
+    merged = csr_array((powers, columns, starts), (len(graph.parent), len(arbitrary_logs)), copy=True)
+    merged.sort_indices()
+    edge_values = np.exp(merged @ arbitrary_logs) * graph.constants[:, None]
     values = [np.bincount(graph.parent, column, nodes) for column in edge_values.T]
 
     stands_alone = np.bincount(graph.parent, graph.child, nodes) > 0

@@ -1,6 +1,6 @@
 """Turns the covariance of expected counts, such as the animals missed in each period, into independent errors.
 
-The covariance is known only by its products: `times(sums)` takes [sum, count] and returns the covariance of each count
+The covariance is known only by its products: `times(sums)` takes [count, sum] and returns the covariance of each count
 with each sum. Each product is a pass over the whole graph.
 """
 
@@ -9,21 +9,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky_banded
 from scipy.linalg.lapack import dpstrf
-from scipy.sparse import csr_array, dia_array, eye_array
+from scipy.sparse import csr_array, dia_array
 
 from crcore.models.statistics import Floats
 
-Products = Callable[[csr_array], Floats]
-AT_A_TIME = 32
-"""The sums that share a pass, which limits the memory that it takes."""
+Products = Callable[[Floats], Floats]
 FIRST_SPACING = 32
 FADED = 1e-5
 """A covariance below this share of a count's variance is left out."""
-
-
-def exact_errors(times: Products, counts: int) -> Floats:
-    """[count, source]"""
-    return independent_errors(_in_passes(times, csr_array(eye_array(counts))))
 
 
 def independent_errors(covariance: Floats) -> Floats:
@@ -45,9 +38,7 @@ def banded_errors(times: Products, counts: int, periods: int) -> csr_array:
     kinds, spacing = counts // periods, FIRST_SPACING
     while True:
         own_sum = series * spacing + period % spacing
-        with_sums = _in_passes(
-            times, csr_array((np.ones(counts), (own_sum, np.arange(counts))), (kinds * spacing, counts))
-        )
+        with_sums = times((own_sum[:, None] == np.arange(kinds * spacing)).astype(float))
         variance = with_sums[np.arange(counts), own_sum]
         lag = (np.arange(kinds * spacing) - period[:, None]) % spacing  # [count, sum]: on to the sum's next period
         is_halfway = np.abs(lag - spacing / 2) <= spacing / 8
@@ -65,11 +56,6 @@ def banded_errors(times: Products, counts: int, periods: int) -> csr_array:
     band[other_place[in_band] - place[count], place[count]] = with_sums[in_band]
     factor = _banded_factor(band)
     return csr_array(csr_array(dia_array((factor, -np.arange(len(factor))), (counts, counts)))[place])
-
-
-def _in_passes(times: Products, sums: csr_array) -> Floats:
-    parts = [times(sums[start : start + AT_A_TIME]) for start in range(0, sums.shape[0], AT_A_TIME)]
-    return np.asarray(np.nan_to_num(np.hstack(parts)))
 
 
 def _banded_factor(band: Floats) -> Floats:

@@ -9,11 +9,14 @@ where one of the pieces holds the probability of the class itself.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from crcore.models.compiling import Matrix, Vector, compiled
+from crcore.models.likelihood.sparse_rows import SparseRows, from_csr
 from crcore.models.statistics import Counts, Floats
 
 
@@ -23,6 +26,10 @@ class Lifetimes:
     """[history]: the number of animals that have it."""
     powers: csr_array
     """[class and history, node]: how often the node is a factor. The first class's histories come first."""
+
+    @cached_property
+    def rows(self) -> SparseRows:
+        return from_csr(self.powers)
 
     @property
     def classes(self) -> int:
@@ -82,9 +89,30 @@ class ClassesGivenHistories:
         """Turns numbers of animals by class and history into those whose record has each node as a factor."""
         return np.asarray(self._lifetimes.powers.T @ animals)
 
-    def deviations(self, of_nodes: Floats) -> Floats:
-        """Sums each column of `of_nodes` over the pieces of each history, and returns by how much the sum in each class
-        exceeds the history's mean over its classes: [class and history, column]."""
-        sums = (self._lifetimes.powers @ of_nodes).reshape(*self._shares.shape, -1)
-        sums -= np.einsum("ch,chj->hj", self._shares, sums)
-        return np.asarray(sums.reshape(len(self.animals), -1))
+    def change_at_nodes(self, means: Floats) -> Floats:
+        """Takes the mean gains from each node on (flow.py). Returns [node, kind]: how fast the animals whose record has
+        the node change, as they move to the classes in which their history gains more."""
+        return _change_at_nodes(self._lifetimes.rows, self._shares, self._lifetimes.animals, means)
+
+
+@compiled
+def _change_at_nodes(powers: SparseRows, shares: Matrix, animals: Vector, means: Matrix) -> Matrix:
+    (classes, histories), kinds = shares.shape, means.shape[1]
+    at_nodes = np.zeros(means.shape)
+    for history in range(histories):
+        in_class, overall = np.zeros((classes, kinds)), np.zeros(kinds)
+        for c in range(classes):
+            row, share = c * histories + history, shares[c, history]
+            for entry in range(powers.starts[row], powers.starts[row + 1]):
+                node, times = powers.columns[entry], powers.values[entry]
+                for j in range(kinds):
+                    in_class[c, j] += times * means[node, j]
+            for j in range(kinds):
+                overall[j] += share * in_class[c, j]
+        for c in range(classes):
+            row = c * histories + history
+            for entry in range(powers.starts[row], powers.starts[row + 1]):
+                node, weight = powers.columns[entry], powers.values[entry] * shares[c, history] * animals[history]
+                for j in range(kinds):
+                    at_nodes[node, j] += weight * (in_class[c, j] - overall[j])
+    return at_nodes

@@ -94,9 +94,10 @@ class _Ascent:
 
     def _point(self, evaluation: Evaluation, to_beat: float) -> _Point | None:
         """Finds the step from this point, if the point is no lower than `to_beat`."""
-        height, gradient = evaluation.log_likelihood_with_gradient(self._prior)
+        height = evaluation.log_likelihood(self._prior)
         if not height >= to_beat - 1e-10 or evaluation.rounding_near_certainty > MOST_ROUNDING:
             return None
+        gradient = evaluation.gradient(self._prior)
         information = -self._hessians.at(evaluation, gradient)
         if not np.isfinite(information.sum()):
             return None
@@ -122,7 +123,7 @@ class _Ascent:
         if steps_left < 3 or not is_steady[leaping].all():
             return None
         landing = self._likelihood.at(here.evaluation.coefficients + here.step * np.where(leaping, steps_left, 1))
-        _, gradient = landing.log_likelihood_with_gradient(self._prior)
+        gradient = landing.gradient(self._prior)
         if (gradient * here.step)[leaping].min() > 0 and (beyond := self._point(landing, here.height)):
             return beyond
         self._failed_leap = leaping

@@ -22,6 +22,7 @@ from crcore.models.likelihood.delta_method import with_errors
 from crcore.models.likelihood.design_matrices import CALENDAR, build_design
 from crcore.models.likelihood.duals import Dual
 from crcore.models.likelihood.encounters import Variable
+from crcore.models.likelihood.event_probabilities import EventProbabilities, rows_of
 from crcore.models.likelihood.factors import INDICATORS, transformed
 from crcore.models.likelihood.labels import Label
 from crcore.models.likelihood.parameters import Entry, Movement, Rate
@@ -179,8 +180,8 @@ class _OfEntry(_Predictor):
         from_the_start = k * np.flatnonzero(is_chosen)  # the outcome against which entry is measured
 
         def log_share(rows: Floats, coefficients: Floats) -> Dual:
-            logs = link(coefficients)
-            value, slope = logs.value[from_the_start].mean(), logs.slope[from_the_start].mean(axis=0)
+            events = EventProbabilities(rows_of([link]), coefficients)
+            value, slope = events.logs[from_the_start].mean(), events.scores[from_the_start].mean(axis=0)
             return Dual(rows @ coefficients + value, rows + slope)
 
         if (rows := self._design_rows(covariate, at, held)) is not None:

@@ -88,13 +88,7 @@ class Candidate:
                 second.chance_errors = first.chance_errors
             at_best = self.graph.quantities.at(self.model, first) | self._effects_at(best)
             at_penalised = self.graph.quantities.at(self.model, second) | self._effects_at(penalised)
-            quantities = with_errors(at_best, at_penalised, self.fit, c_hat)
-        self.free_memory()
-        return quantities
-
-    def free_memory(self) -> None:
-        for likelihood in (self.likelihood, self.fit.best.likelihood):
-            likelihood.free_memory()
+            return with_errors(at_best, at_penalised, self.fit, c_hat)
 
     def says_the_same_as(self, other: "Candidate") -> bool:
         """Whether two models are one here, as `year` and `time` are with one period a year."""
@@ -179,7 +173,6 @@ class Search:
         except Unfit as failure:
             self.failed[model] = failure.reason
             return
-        candidate.free_memory()
         if why_unreliable and is_suggestion:
             self.failed[model] = why_unreliable
         else:
