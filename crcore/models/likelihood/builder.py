@@ -14,6 +14,7 @@ from crcore.models.likelihood.numbering import Numbering
 from crcore.models.likelihood.parameters import Chance
 from crcore.models.likelihood.paths import Graph, GraphBuilder
 from crcore.models.likelihood.probabilities import CERTAIN, IMPOSSIBLE, Probability, Product
+from crcore.models.likelihood.repeated_formulas import Repeated, number_events
 from crcore.models.likelihood.segments import (
     Sighting,
     Sightings,
@@ -25,7 +26,7 @@ from crcore.models.likelihood.segments import (
 from crcore.models.likelihood.situations import Situation, distinct_situations
 from crcore.models.likelihood.unfit import Unfit
 from crcore.models.reasons import Reason
-from crcore.models.statistics import Counts
+from crcore.models.statistics import Counts, Floats
 
 RULED_OUT = Reason("impossible_history", "the data hold a history that cannot happen under this model")
 
@@ -52,6 +53,18 @@ class LikelihoodBuilder:
             self._graph.observe(self._graph.sum_of(products), animals)
         elif animals:
             raise Unfit(RULED_OUT)
+
+    def include_each(self, repeated: Repeated, animals: Floats) -> None:
+        """Does the same for many cases."""
+        for cases, ways in self._number_events(repeated):
+            self._graph.observe_many(ways, animals[cases])
+
+    def node_of_each(self, repeated: Repeated) -> Counts:
+        """Returns a node for each case."""
+        nodes = np.zeros(len(repeated.kind_of), dtype=np.int64)
+        for cases, ways in self._number_events(repeated):
+            nodes[cases] = self._graph.nodes(ways)
+        return nodes
 
     def include_histories_after_marking(self) -> None:
         """Multiplies the likelihood by the probability of each animal's history after its first capture.
@@ -101,6 +114,9 @@ class LikelihoodBuilder:
             if not any(products):
                 raise Unfit(RULED_OUT)
             nodes.append([self._graph.node(own) for own in products])
+        self.include_nodes_by_class(encounters, pieces, nodes)
+
+    def include_nodes_by_class(self, encounters: Counts, pieces: Counts, nodes: list[list[int]]) -> None:
         animal = np.cumsum(self.definition.population.encounters.first) - 1
         self._lifetimes.add(animal[encounters], pieces, nodes)
 
@@ -160,6 +176,10 @@ class LikelihoodBuilder:
         graph = self._graph.finish(self.definition.population.k)
         del self._graph, self._numbering, self._hidden_states, self._nodes
         return replace(graph, lifetimes=self._lifetimes.finish(len(graph.observed)))
+
+    def _number_events(self, repeated: Repeated) -> list[tuple[Counts, list[Counts]]]:
+        estimated = [one for one in self.definition.parameters if self.definition.estimates(one.name)]
+        return number_events(repeated, estimated, self._graph) if repeated.formulas else []
 
     def _summed_over_classes(self, release: Situation, sightings: Sightings) -> Probability:
         total = IMPOSSIBLE

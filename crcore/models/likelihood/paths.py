@@ -5,7 +5,7 @@ What needs no sum is only counted. Nothing here depends on the formulas' columns
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -81,7 +81,7 @@ class GraphBuilder:
 
     def __init__(self) -> None:
         self._event_numbers: dict[tuple[str, Situation, int], int] = {}
-        self._edges: list[Product] = []
+        self._edges: list[tuple[Events, int]] = []
         self._parents: list[int] = []
         self._observed = [0.0]
         self._excluded = [0.0]
@@ -93,6 +93,11 @@ class GraphBuilder:
         """Returns the number of the event, which is new if the event is."""
         return self._event_numbers.setdefault((parameter, situation, outcome), len(self._event_numbers))
 
+    def events(self, parameters: Iterable[str], situations: SituationTable, outcomes: Counts) -> list[int]:
+        """Does the same for many."""
+        numbers, keys = self._event_numbers, zip(parameters, situations.tolist(), outcomes.tolist(), strict=True)
+        return [numbers.setdefault(key, len(numbers)) for key in keys]
+
     def node(self, products: Sequence[Product]) -> int:
         """Adds a node whose value is the sum of the products, and returns its number."""
         if len(self._edges) > MOST_EDGES:
@@ -103,6 +108,18 @@ class GraphBuilder:
         self._observed.append(0.0)
         self._excluded.append(0.0)
         return number
+
+    def nodes(self, ways: Sequence[Counts]) -> Counts:
+        """Adds many nodes that rest on no other. Each way is [node, event], and gives each of them one edge."""
+        if len(self._edges) > MOST_EDGES:
+            raise Unfit(TOO_LARGE)
+        numbers = len(self._observed) + np.arange(len(ways[0]))
+        by_node = zip(*(map(tuple, way.tolist()) for way in ways), strict=True)
+        self._edges += [(events, 0) for own in by_node for events in own]
+        self._parents += np.repeat(numbers, len(ways)).tolist()
+        self._observed += [0.0] * len(numbers)
+        self._excluded += [0.0] * len(numbers)
+        return numbers
 
     def weighted_node(self, products: Sequence[Product], weights: Sequence[float]) -> int:
         """Adds a node whose value is the sum of the products, each times a known number. The sum must be positive."""
@@ -119,6 +136,14 @@ class GraphBuilder:
         self._known_events.append(product.events)
         self._known_counts.append(animals)
 
+    def observe_many(self, ways: Sequence[Counts], animals: Floats) -> None:
+        """Does the same for many sums. Each way is [sum, event]."""
+        if len(ways) == 1:
+            self._known_events += map(tuple, ways[0].tolist())
+            self._known_counts += animals.tolist()
+        elif len(nodes := self.nodes(ways)):
+            self._observed[nodes[0] :] = animals.tolist()
+
     def exclude(self, node: int, animals: float) -> None:
         """Divides the likelihood by 1 less the node's value, once for each animal."""
         self._excluded[node] += animals
@@ -126,7 +151,7 @@ class GraphBuilder:
     def finish(self, periods: int) -> Graph:
         event_count, edge_count = len(self._event_numbers), len(self._edges)
 
-        edge, number = _flatten([edge.events for edge in self._edges])
+        edge, number = _flatten([events for events, _ in self._edges])
         is_event = number >= 0
         row_starts = np.searchsorted(edge[is_event], np.arange(edge_count + 1))
         powers = csr_array((np.ones(is_event.sum()), number[is_event], row_starts), shape=(edge_count, event_count))
@@ -146,7 +171,7 @@ class GraphBuilder:
             situations=situations,
             events=events,
             parent=np.array(self._parents, dtype=np.int64),
-            child=np.array([edge.node for edge in self._edges], dtype=np.int64),
+            child=np.array([node for _, node in self._edges], dtype=np.int64),
             powers=powers,
             happened=happened.astype(float),
             observed=np.array(self._observed),

@@ -97,20 +97,31 @@ def find_segments(definition: Definition, at_release: Mapping[str, Counts]) -> t
     stays_at_large = (next_start > last_of_animal) & ~seen.lost[last_of_animal]
 
     has_a_sequel = (ends > starts) | stays_at_large
-    numbers: dict[tuple[int, tuple[int, ...], bool], int] = {}
-    segment_of = []
-    columns = (column[has_a_sequel].tolist() for column in (situation_of, starts, ends, stays_at_large))
-    for situation, start, end, at_large in zip(*columns, strict=True):
-        segment_of.append(numbers.setdefault((situation, sighting_of[start + 1 : end + 1], at_large), len(numbers)))
+    starts, ends, situation_of, stays_at_large = (
+        column[has_a_sequel] for column in (starts, ends, situation_of, stays_at_large)
+    )
+    examples, segment_of = distinct([situation_of, _number_runs(sighting_of, starts + 1, ends + 1), stays_at_large])
 
-    no_more = end_of_study(definition.population.k)
+    no_more = (end_of_study(definition.population.k),)
     segments = []
-    for situation, kinds, at_large in numbers:
-        later = [sightings[kind] for kind in kinds]
-        if at_large:
-            later.append(no_more)
-        segments.append(Segment(situations[situation], tuple(later)))
-    return segments, starts[has_a_sequel], np.array(segment_of, dtype=np.int64)
+    columns = (column[examples].tolist() for column in (situation_of, starts, ends, stays_at_large))
+    for situation, start, end, at_large in zip(*columns, strict=True):
+        later = tuple(sightings[kind] for kind in sighting_of[start + 1 : end + 1].tolist())
+        segments.append(Segment(situations[situation], later + no_more if at_large else later))
+    return segments, starts, segment_of
+
+
+def _number_runs(values: Counts, starts: Counts, stops: Counts) -> Counts:
+    """Gives the same number to the runs values[start:stop] that are the same, by comparing one place at a time.
+
+    >>> _number_runs(np.array([4, 5, 4, 5]), np.array([0, 2, 0, 1]), np.array([2, 4, 1, 1]))
+    array([2, 2, 1, 0])
+    """
+    numbers = np.zeros(len(starts), dtype=np.int64)
+    for place in range((stops - starts).max(initial=0)):
+        longer = np.flatnonzero(starts + place < stops)
+        numbers[longer] = numbers.max() + 1 + distinct([numbers[longer], values[starts[longer] + place]])[1]
+    return numbers
 
 
 def _starts_a_segment(definition: Definition, at_release: Mapping[str, Counts]) -> NDArray[np.bool_]:
@@ -130,9 +141,7 @@ def _first_of_each_animal(chosen: NDArray[np.bool_], seen: Encounters) -> NDArra
     return first
 
 
-def _distinct_sightings(
-    definition: Definition, at_release: Mapping[str, Counts]
-) -> tuple[list[Sighting], tuple[int, ...]]:
+def _distinct_sightings(definition: Definition, at_release: Mapping[str, Counts]) -> tuple[list[Sighting], Counts]:
     """Returns the different sightings, and which of them each encounter is."""
     tags_on_arrival = np.zeros_like(at_release["tags"])
     if definition.estimates("retention") and definition.population.tags is not None:
@@ -141,4 +150,4 @@ def _distinct_sightings(
     columns = [at_release["period"], definition.recorded(), state, tags_on_arrival, at_release["tags"]]
     examples, kind = distinct(columns)
     rows = np.column_stack([column[examples] for column in columns]).tolist()
-    return [Sighting._make(row) for row in rows], tuple(kind.tolist())
+    return [Sighting._make(row) for row in rows], kind

@@ -1,7 +1,8 @@
 """All that a parameter may depend on: the period, the kind of animal, its state and its past."""
 
 from collections.abc import Collection, Mapping
-from itertools import chain
+from itertools import starmap
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -67,13 +68,14 @@ class Situation(NamedTuple):
 
 _POSITIONS = {field: position for position, field in enumerate(Situation._fields)}
 _RECORD = np.dtype([(field, np.int64) for field in Situation._fields])
+_pack = Struct(f"={len(Situation._fields)}q").pack
 
 SituationTable = NDArray[np.void]
 """Many situations as one array, whose columns are read by name: `situations["period"]`."""
 
 
 def as_table(situations: Collection[Situation]) -> SituationTable:
-    return np.fromiter(chain.from_iterable(situations), dtype=np.int64).view(_RECORD)
+    return np.frombuffer(bytearray().join(starmap(_pack, situations)), dtype=_RECORD)
 
 
 def distinct_situations(columns: Mapping[str, Counts]) -> tuple[list[Situation], Counts]:

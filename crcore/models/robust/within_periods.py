@@ -7,13 +7,15 @@ then takes the sum over classes for all that agree in those three, and the count
 """
 
 from collections.abc import Callable, Sequence
+from math import prod
 
 import numpy as np
 
 from crcore.models.likelihood.builder import LikelihoodBuilder
 from crcore.models.likelihood.distinct_rows import distinct
 from crcore.models.likelihood.probabilities import Probability
-from crcore.models.likelihood.situations import Situation, distinct_situations
+from crcore.models.likelihood.repeated_formulas import ANY_ANIMAL, Repeated
+from crcore.models.likelihood.situations import Situation, as_table, distinct_situations
 from crcore.models.statistics import Counts, Floats
 
 HistoryProbability = Callable[[Situation, Sequence[bool]], Probability]
@@ -44,57 +46,62 @@ class CapturesWithinPeriods:
 
     def include_every_history(self, of_history: HistoryProbability, of_occasion: OccasionProbability) -> None:
         """Multiplies the likelihood by `of_history` for each animal and each period in which it was caught."""
-        trials = self._count_trials()
-        definition = self._likelihood.definition
+        trials, definition = self._count_trials(), self._likelihood.definition
         if definition.distinguishes("mixture") or definition.catchability_classes:
-            stand_ins, stand_in_of = self._stand_in_histories()
-            if definition.catchability_classes:
-                by_class = [
-                    [of_history(self._kinds[kind].but(individual=i), history) for i in definition.catchability_classes]
-                    for kind, history, _ in stand_ins
-                ]
-                self._likelihood.include_by_class(np.arange(len(stand_in_of)), stand_in_of, by_class)
-            for kind, history, animals in stand_ins:
-                if not definition.catchability_classes:
-                    self._likelihood.include(of_history(self._kinds[kind], history), animals)
-                first_capture = history.index(True)
-                for occasion, caught in enumerate(history):
-                    trials[kind, occasion, int(occasion > first_capture), int(caught)] -= animals
+            trials -= self._include_stand_ins(of_history, trials.shape)
 
-        places, counts = np.argwhere(trials).tolist(), trials[trials != 0].tolist()
-        for (kind, occasion, earlier, now), animals in zip(places, counts, strict=True):
-            probability = of_occasion(self._kinds[kind], occasion, bool(earlier), bool(now))
-            self._likelihood.include(probability, animals)
+        kind, occasion, earlier, now = np.nonzero(trials)
+        examples, formula_of = distinct([occasion, earlier, now])
+        formulas = [of_occasion(ANY_ANIMAL, int(occasion[i]), bool(earlier[i]), bool(now[i])) for i in examples]
+        self._likelihood.include_each(Repeated(formulas, formula_of, as_table(self._kinds), kind), trials[trials != 0])
 
     def _count_trials(self) -> Floats:
         """Counts the animals by [kind, occasion, whether caught earlier in the period, whether caught now]."""
         seen, kind = self._seen, self._kind
         shape = (len(self._kinds), self._population.occasions.max() + 1, 2)
 
+        def count(kinds: Counts, occasions: Counts | int, caught_earlier: Counts | int, animals: Counts) -> Floats:
+            places = (kinds * shape[1] + occasions) * 2 + caught_earlier
+            return np.bincount(places, animals, prod(shape)).reshape(shape).astype(float)
+
         # An animal is at risk of a first capture until it has one, and of recapture from the next occasion on.
-        changes = np.zeros(shape)
-        of_first_capture, of_recapture = changes[:, :, 0], changes[:, :, 1]
-        np.add.at(of_first_capture[:, 0], kind, seen.count)
-        np.add.at(of_first_capture, (kind, self._first_capture + 1), -seen.count)
-        np.add.at(of_recapture, (kind, self._first_capture + 1), seen.count)
-        np.add.at(of_recapture, (kind, self._last_at_risk + 1), -seen.count)
+        changes = count(kind, 0, 0, seen.count) - count(kind, self._first_capture + 1, 0, seen.count)
+        changes += count(kind, self._first_capture + 1, 1, seen.count) - count(
+            kind, self._last_at_risk + 1, 1, seen.count
+        )
         at_risk = changes.cumsum(axis=1)
 
         encounter = np.repeat(np.arange(len(kind)), seen.times)
         is_recapture = (seen.occasions > self._first_capture[encounter]).astype(int)
-        caught = np.zeros(shape)
-        np.add.at(caught, (kind[encounter], seen.occasions, is_recapture), seen.count[encounter])
+        caught = count(kind[encounter], seen.occasions, is_recapture, seen.count[encounter])
         return np.stack([at_risk - caught, caught], axis=-1)
 
-    def _stand_in_histories(self) -> tuple[list[tuple[int, list[bool], float]], Counts]:
-        """Lists a kind of animal, a history whose captures come in a row, and the animals for which it stands. It also
-        says which of those stands for each encounter."""
-        columns = [self._kind, self._first_capture, self._seen.times, self._last_at_risk]
-        examples, alike = distinct(columns)
-        rows = np.column_stack(columns)[examples].tolist()
-        counts = np.bincount(alike, self._seen.count).tolist()
-        stand_ins = [
-            (kind, [first <= occasion < first + captures for occasion in range(last + 1)], animals)
-            for (kind, first, captures, last), animals in zip(rows, counts, strict=True)
+    def _include_stand_ins(self, of_history: HistoryProbability, shape: tuple[int, ...]) -> Floats:
+        """A stand-in is a kind of animal with a history whose captures come in a row. Returns the stand-ins' trials."""
+        columns = [self._first_capture, self._seen.times, self._last_at_risk]
+        examples, stand_in_of = distinct([self._kind, *columns])
+        kind, animals = self._kind[examples], np.bincount(stand_in_of, self._seen.count).astype(float)
+        alike, history_of = distinct([column[examples] for column in columns])
+        histories = [
+            [first <= occasion < first + captures for occasion in range(last + 1)]
+            for first, captures, last in np.column_stack(columns)[examples[alike]].tolist()
         ]
-        return stand_ins, alike
+
+        def cases(animal: Situation) -> Repeated:
+            return Repeated(
+                [of_history(animal, history) for history in histories], history_of, as_table(self._kinds), kind
+            )
+
+        if classes := self._likelihood.definition.catchability_classes:
+            nodes = [self._likelihood.node_of_each(cases(ANY_ANIMAL.but(individual=i))) for i in classes]
+            encounters = np.arange(len(stand_in_of))
+            self._likelihood.include_nodes_by_class(encounters, stand_in_of, np.column_stack(nodes).tolist())
+        else:
+            self._likelihood.include_each(cases(ANY_ANIMAL), animals)
+
+        trials = np.zeros(shape)
+        for number, history in enumerate(histories):
+            own, occasions = history_of == number, np.arange(len(history))
+            caught_earlier = (occasions > history.index(True)).astype(int)
+            trials[kind[own, None], occasions, caught_earlier, np.array(history, dtype=int)] += animals[own, None]
+        return trials
