@@ -5,12 +5,14 @@ An archive needs thousands of these matrices, most of them tiny, so they are not
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
+from crcore.models.compiling import Indices, Matrix, compiled
 from crcore.models.likelihood.catchability import FOR_LIFE, SKEW, SKEW_SD
 from crcore.models.likelihood.current_values import MEASURED
 from crcore.models.likelihood.distinct_rows import distinct
@@ -74,14 +76,14 @@ def build_design(terms: Sequence[Term], factors: Mapping[str, Variable], interva
     _check_size(terms, factors, len(examples))
 
     columns = _fixed_columns([term for term in terms if not is_random(term)], factors, len(examples))
-    fixed = np.column_stack([column.values for column in columns])
-    is_kept = _adds_to_earlier_columns(fixed)
+    fixed = np.array([column.values for column in columns]).T
+    is_kept = _adds_to_earlier_columns(fixed.T @ fixed).astype(bool)
     random = [_random_columns(term, factors) for term in terms if is_random(term)]
-    matrix = np.hstack([fixed[:, is_kept], *random])
+    matrix = np.ascontiguousarray(np.hstack([fixed[:, is_kept], *random]))
 
     precision = np.zeros(matrix.shape[1])
-    precision[sum(is_kept) :] = 1 / RANDOM_SD**2
-    effects = _effects(columns, is_kept)
+    precision[is_kept.sum() :] = 1 / RANDOM_SD**2
+    effects = _effects(columns, is_kept.tolist())
     if SKEW in effects:
         precision[effects[SKEW].column] = 1 / SKEW_SD**2
     return Design(row, matrix, effects, precision)
@@ -106,7 +108,7 @@ def with_fixed_values(
 
 
 def _check_size(terms: Sequence[Term], factors: Mapping[str, Variable], rows: int) -> None:
-    levels = {name: len(np.unique(factor.values)) if factor.levels else 1 for name, factor in factors.items()}
+    levels = {name: len(set(factor.values.tolist())) if factor.levels else 1 for name, factor in factors.items()}
     columns = sum(prod(levels[name] for name in term) for term in terms)
     if columns > MOST_COEFFICIENTS or columns * rows > MOST_NUMBERS:
         raise Unfit(TOO_LARGE)
@@ -129,7 +131,7 @@ def _columns_of_term(term: Term, terms: Sequence[Term], factors: Mapping[str, Va
     each_factor = [_columns_of_factor(name, factors[name], _needs_first_level(name, term, terms)) for name in term]
     for parts in product(*each_factor):
         label = ":".join(part.label for part in parts if not part.label.startswith(f"{MEASURED}("))
-        values = np.prod([part.values for part in parts], axis=0)
+        values = reduce(np.multiply, [part.values for part in parts])
         is_indicator = ((values == 0) | (values == 1)).all()
         scale = 1.0 if is_indicator or label in FOR_LIFE else float(values.std())
         if scale <= 1e-9 * np.abs(values).max():
@@ -154,7 +156,11 @@ def _columns_of_factor(name: str, factor: Variable, with_first_level: bool) -> l
     codes = np.unique(factor.values)
     if not with_first_level:
         codes = codes[1:]
-    return [_Column(f"{name}[{factor.levels[int(code)]}]", (factor.values == code).astype(float)) for code in codes]
+    indicators = (factor.values == codes[:, None]).astype(float)
+    return [
+        _Column(f"{name}[{factor.levels[int(code)]}]", own)
+        for code, own in zip(codes.tolist(), indicators, strict=True)
+    ]
 
 
 def _random_columns(term: Term, factors: Mapping[str, Variable]) -> Floats:
@@ -165,16 +171,20 @@ def _random_columns(term: Term, factors: Mapping[str, Variable]) -> Floats:
     return np.eye(len(examples))[level]
 
 
-def _adds_to_earlier_columns(matrix: Floats) -> list[bool]:
-    """Finds, by Gaussian elimination, which columns are not combinations of those before them."""
-    gram = matrix.T @ matrix
-    squared_lengths = gram.diagonal().copy()
-    is_independent = []
-    for i in range(len(gram)):
-        is_independent.append(bool(gram[i, i] > 1e-9 * squared_lengths[i]))
-        overlaps = gram[i, i + 1 :]
-        if is_independent[i] and overlaps.any():
-            gram[i + 1 :, i + 1 :] -= np.outer(overlaps, overlaps / gram[i, i])
+@compiled
+def _adds_to_earlier_columns(gram: Matrix) -> Indices:
+    """Takes the products of the columns. Gives 1 to each that is no combination of those before it, which it finds by
+    Gaussian elimination."""
+    size = len(gram)
+    left, is_independent = gram.copy(), np.zeros(size, dtype=np.int64)
+    for i in range(size):
+        if left[i, i] > 1e-9 * gram[i, i]:
+            is_independent[i] = 1
+            for later in range(i + 1, size):
+                share = left[i, later] / left[i, i]
+                if share != 0:
+                    for j in range(i + 1, size):
+                        left[later, j] -= share * left[i, j]
     return is_independent
 
 

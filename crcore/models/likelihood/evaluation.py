@@ -15,7 +15,7 @@ from crcore.models.likelihood import local_errors
 from crcore.models.likelihood.count_errors import banded_errors, independent_errors
 from crcore.models.likelihood.duals import Dual
 from crcore.models.likelihood.event_probabilities import EventProbabilities, Rows, rows_of
-from crcore.models.likelihood.flow import Edges, change_of_flow, flow, mean_gains, values_and_shares
+from crcore.models.likelihood.flow import Edges, change_of_flow, flow, mean_gains, records_at_nodes, values_and_shares
 from crcore.models.likelihood.lifetimes import ClassesGivenHistories
 from crcore.models.likelihood.links import IMPOSSIBLE_LOG, Link
 from crcore.models.likelihood.paths import Graph
@@ -59,7 +59,6 @@ class LogLikelihood:
         self.happened = np.bincount(self.merged, graph.happened, events)
 
         self.edges = Edges(graph.parent, graph.child)
-        self.never_caught_nodes = graph.excluded.nonzero()[0]
 
     def at(self, coefficients: Floats) -> "Evaluation":
         return Evaluation(self, coefficients)
@@ -96,6 +95,7 @@ class Evaluation:
     def __init__(self, likelihood: LogLikelihood, coefficients: Floats) -> None:
         self.likelihood = likelihood
         self.coefficients = coefficients
+        self._shrinkage = likelihood.precision * coefficients
         self._events = EventProbabilities(likelihood.rows, coefficients)
         self.log_probabilities = self._events.logs
         graph = likelihood.graph
@@ -112,12 +112,14 @@ class Evaluation:
 
         Conditioning on capture acts as if the animals never caught had been recorded too, as many as are expected.
         """
-        graph, never = self.likelihood.graph, self.likelihood.never_caught_nodes
-        missed = self._node_values[never]
-        self._ever_caught = 1 - missed
-        self._never_caught = graph.excluded[never] * missed / self._ever_caught
-        animals = graph.observed.copy()
-        animals[never] += self._never_caught
+        graph = self.likelihood.graph
+        self._loglik_of_nodes, magnifying, self._never_caught, self._variance_of_never_caught = records_at_nodes(
+            self._node_values, graph.observed, graph.excluded
+        )
+        self.rounding_near_certainty = 1e-15 * (graph.periods + 10) * magnifying
+        """The error of the log-likelihood from taking the chance of being caught as 1 less that of never being caught.
+        It matters on a ridge that leads to ever more animals that are ever harder to catch."""
+        animals = graph.observed + self._never_caught
         if self._classes:
             animals += self._classes.at_nodes(self._classes.animals)
         self._animals_on_edges, on_paths = self._flow(animals)
@@ -126,10 +128,6 @@ class Evaluation:
     def _flow(self, entering: Floats) -> tuple[Floats, Floats]:
         likelihood = self.likelihood
         return flow(likelihood.edges, self._shares, entering, likelihood.powers, len(likelihood.happened))
-
-    @property
-    def _variance_of_never_caught(self) -> Floats:
-        return self._never_caught / self._ever_caught
 
     def _mean_gains(self, marks: SparseRows, gains: Floats) -> Floats:
         return mean_gains(self.likelihood.edges, self._shares, marks, gains, len(self._node_values))
@@ -148,14 +146,10 @@ class Evaluation:
                 [self._covariances(counted, count, marks, some, variance_of_never_caught) for some in passes]
             )
 
-        edges, never = self.likelihood.edges, self.likelihood.never_caught_nodes
         means = self._mean_gains(marks, gains)
         at_nodes = self._classes.change_at_nodes(means) if self._classes else np.zeros(means.shape)
-        if len(never):
-            at_nodes[never] += means[never] * variance_of_never_caught[:, None]
-        return change_of_flow(
-            edges, self._shares, self._animals_on_edges, marks, gains, means, at_nodes, counted, count
-        )
+        flowing = self.likelihood.edges, self._shares, self._animals_on_edges
+        return change_of_flow(*flowing, marks, gains, means, at_nodes, variance_of_never_caught, counted, count)
 
     def _change_of_counts(self, counted: SparseRows, count: int) -> Floats:
         """[counted mark, coefficient]. The derivative of an expected count is its covariance with the score."""
@@ -168,34 +162,18 @@ class Evaluation:
 
     def log_likelihood(self, prior: Floats | float = 0.0) -> float:
         """Returns it less the penalty of any random effects. `prior` is a number of animals to add to each event."""
-        likelihood, graph = self.likelihood, self.likelihood.graph
-        value = (likelihood.happened + prior) @ self.log_probabilities + graph.observed @ np.log(self._node_values)
-        if len(never := likelihood.never_caught_nodes):
-            value -= graph.excluded[never] @ np.log(self._ever_caught)
+        likelihood = self.likelihood
+        value = (likelihood.happened + prior) @ self.log_probabilities + self._loglik_of_nodes
         if self._classes:
             value += self._classes.loglik
-        return float(value - (likelihood.precision * self.coefficients) @ self.coefficients / 2)
+        return float(value - self._shrinkage @ self.coefficients / 2)
 
     def gradient(self, prior: Floats | float = 0.0) -> Floats:
-        shrinkage = self.likelihood.precision * self.coefficients
-        return np.asarray((self._animals_at_events + prior) @ self._events.scores - shrinkage)
-
-    @cached_property
-    def rounding_near_certainty(self) -> float:
-        """The error of the log-likelihood from taking the chance of being caught as 1 less that of never being caught.
-
-        It matters on a ridge that leads to ever more animals that are ever harder to catch.
-        """
-        seldom = self._ever_caught < 1e-4
-        if not seldom.any():
-            return 0.0
-        graph = self.likelihood.graph
-        animals = graph.excluded[self.likelihood.never_caught_nodes[seldom]]
-        return 1e-15 * (graph.periods + 10) * float(np.abs(animals / self._ever_caught[seldom]).sum())
+        return np.asarray((self._animals_at_events + prior) @ self._events.scores - self._shrinkage)
 
     def hessian(self, prior: Floats | float = 0.0) -> Floats:
         hessian = self._events.curvature(self._animals_at_events + prior, self._change_of_animals_at_events)
-        hessian.flat[:: len(hessian) + 1] -= self.likelihood.precision
+        hessian.ravel()[:: len(hessian) + 1] -= self.likelihood.precision
         return hessian
 
     def log_likelihood_with_derivatives(self, prior: Floats | float = 0.0) -> tuple[float, Floats, Floats]:
@@ -269,8 +247,8 @@ class Evaluation:
         further = np.sqrt(np.maximum(self._variance_of_never_caught - self._never_caught, 0))
         counted_from = self._mean_gains(counted, np.ones((counts, 1)))
         shared = [
-            csr_array(column_sums(counted, self._edges_taken_from(node), counts)[:, None] * sd)
-            for node, sd in zip(self.likelihood.never_caught_nodes.tolist(), further.tolist(), strict=True)
+            csr_array(column_sums(counted, self._edges_taken_from(node), counts)[:, None] * further[node])
+            for node in np.flatnonzero(self.likelihood.graph.excluded).tolist()
             if counted_from[node, 0]
         ]
         return local_errors.side_by_side([nearby, *shared])

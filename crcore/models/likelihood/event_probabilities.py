@@ -50,7 +50,7 @@ class EventProbabilities:
 
     def curvature(self, counts: Floats, changes: Floats) -> Floats:
         """Returns the derivative of counts @ scores by the coefficients. `changes` is that of the counts."""
-        weights = _weights_of_curvature(self._rows, self._bends, counts)
+        weights = _weights_of_curvature(self._rows.link, self._rows.first_event, self._bends, counts)
         return _sum_of_products(self._rows, self.logs, self._slopes, self.scores, weights, changes)
 
     def information(self, trials: Floats) -> Floats:
@@ -183,16 +183,15 @@ def _scores(rows: Rows, logs: Vector, slopes: Vector, size: int) -> Matrix:
 
 
 @compiled
-def _weights_of_curvature(rows: Rows, bends: Vector, counts: Vector) -> Vector:
+def _weights_of_curvature(link: Indices, first_event: Indices, bends: Vector, counts: Vector) -> Vector:
     """The bend of a multinomial outcome counts for every animal in its row."""
     weights = np.zeros(len(bends))
-    for row in range(len(rows.link)):
-        first, end = rows.first_event[row], rows.first_event[row + 1]
+    for row in range(len(link)):
         in_row = 0.0
-        for event in range(first, end):
+        for event in range(first_event[row], first_event[row + 1]):
             in_row += counts[event]
-        for event in range(first, end):
-            weights[event] = bends[event] * (in_row if rows.link[row] == MULTINOMIAL else counts[event])
+        for event in range(first_event[row], first_event[row + 1]):
+            weights[event] = bends[event] * (in_row if link[row] == MULTINOMIAL else counts[event])
     return weights
 
 

@@ -8,7 +8,7 @@ A `gain` is something that is added up along an animal's path, such as the score
 `marks`, such as its events, and each mark brings its gains.
 """
 
-from math import exp
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from crcore.models.compiling import Indices, Matrix, Vector, compiled
 from crcore.models.likelihood.sparse_rows import SparseRows
 
-TINY = 1e-300
+TINY, SELDOM = 1e-300, 1e-4
 
 
 class Edges(NamedTuple):
@@ -45,6 +45,25 @@ def values_and_shares(
     for edge in range(len(parent)):
         shares[edge] /= values[parent[edge]]
     return values, shares
+
+
+@compiled
+def records_at_nodes(values: Vector, observed: Vector, excluded: Vector) -> tuple[float, float, Vector, Vector]:
+    """Returns the nodes' part of the log-likelihood; how many times that magnifies the rounding of their values; and
+    for each node the animals that are expected never to be caught, with the variance of their number."""
+    loglik, magnifying = 0.0, 0.0
+    never_caught, variance = np.zeros(len(values)), np.zeros(len(values))
+    for node in range(len(values)):
+        if observed[node]:
+            loglik += observed[node] * log(values[node])
+        if excluded[node]:
+            ever_caught = 1 - values[node]
+            loglik -= excluded[node] * np.log(ever_caught)
+            never_caught[node] = excluded[node] * values[node] / ever_caught
+            variance[node] = never_caught[node] / ever_caught
+            if ever_caught < SELDOM:
+                magnifying += abs(excluded[node] / ever_caught)
+    return loglik, magnifying, never_caught, variance
 
 
 @compiled
@@ -88,17 +107,24 @@ def change_of_flow(
     gains: Matrix,
     means: Matrix,
     at_nodes: Matrix,
+    variance_of_never_caught: Vector,
     counted: SparseRows,
     count: int,
 ) -> Matrix:
     """Returns [counted mark, kind]: the covariance of the animals at the mark with their sum of each kind of gain.
 
     That is how fast their number changes as the gain is added to the log probabilities. `at_nodes` comes with the same
-    for the animals that enter at each node, and is overwritten.
+    for the recorded animals that enter at each node, and is overwritten.
     """
     parents, children = edges
     kinds, last = gains.shape[1], len(parents) - 1
     at_marks, change = np.zeros((count, kinds)), np.zeros(kinds)
+    for node in range(len(means)):
+        variance = variance_of_never_caught[node]
+        if variance != 0:
+            for j in range(kinds):
+                at_nodes[node, j] += variance * means[node, j]
+
     for edge in range(last, -1, -1):
         parent, child, share, animals = parents[edge], children[edge], shares[edge], on_edges[edge]
         is_a_choice = (edge > 0 and parents[edge - 1] == parent) or (edge < last and parents[edge + 1] == parent)

@@ -55,7 +55,7 @@ class Maximum:
         """[axis]"""
         return self._shape[1]
 
-    @property
+    @cached_property
     def informed(self) -> NDArray[np.bool_]:
         """Whether the data determine the coefficients along each axis."""
         return _is_informed(self.curvature)
@@ -136,9 +136,10 @@ def _information(evaluation: Evaluation, prior: Floats | float) -> tuple[Floats,
 
 def _axes_and_curvature(information: Floats, unit: Floats) -> tuple[Floats, Floats]:
     """Measures the information against that of one animal, so that its size does not depend on the link's scale."""
-    unit_sizes, unit_axes = np.linalg.eigh(np.nan_to_num(unit, posinf=0, neginf=0))
+    information, unit = (np.where(np.isfinite(matrix), matrix, 0) for matrix in (information, unit))
+    unit_sizes, unit_axes = np.linalg.eigh(unit)
     whitening = unit_axes / np.sqrt(np.maximum(unit_sizes, LEAST_UNIT))
-    curvature, rotation = np.linalg.eigh(whitening.T @ np.nan_to_num(information, posinf=0, neginf=0) @ whitening)
+    curvature, rotation = np.linalg.eigh(whitening.T @ information @ whitening)
     return whitening @ rotation, curvature
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
+from crcore.models.compiling import Matrix, Vector, compiled
 from crcore.models.fitting import FLAT, LONGEST_STEP, TRUSTED_STEP
 from crcore.models.likelihood.evaluation import Evaluation, LogLikelihood
 from crcore.models.statistics import Floats
@@ -98,11 +99,10 @@ class _Ascent:
         if not height >= to_beat - 1e-10 or evaluation.rounding_near_certainty > MOST_ROUNDING:
             return None
         gradient = evaluation.gradient(self._prior)
-        information = -self._hessians.at(evaluation, gradient)
-        if not np.isfinite(information.sum()):
+        information, is_finite = _damped_information(self._hessians.at(evaluation, gradient), gradient, FLAT)
+        if not is_finite:
             return None
-        information.flat[:: len(gradient) + 1] += _damping(gradient, information.diagonal()) + FLAT
-        _, step, is_not_concave = dposv(information, gradient, lower=True)
+        _, step, is_not_concave = dposv(information.T, gradient, lower=True)
         if is_not_concave:
             step = _solve_by_size(information, gradient)
         gain = float(step @ gradient)
@@ -115,8 +115,11 @@ class _Ascent:
         The leap stands only if, where it lands, the likelihood still rises in the direction of each coefficient that
         leapt. So it cannot pass over a maximum near the boundary.
         """
-        ratio, leaping = here.gain / before.gain, np.abs(here.step) > 0.3
-        if not (here.gain < 1 and 0.2 < ratio < 0.7 and leaping.any()) or np.array_equal(leaping, self._failed_leap):
+        ratio = here.gain / before.gain
+        if not (here.gain < 1 and 0.2 < ratio < 0.7):
+            return None
+        leaping = np.abs(here.step) > 0.3
+        if not leaping.any() or np.array_equal(leaping, self._failed_leap):
             return None
         is_steady = np.abs(here.step - before.step) < 0.15 * np.abs(here.step)
         steps_left = 1 + log(self._tolerance / here.gain) / log(ratio)
@@ -130,13 +133,25 @@ class _Ascent:
         return None
 
 
-def _damping(gradient: Floats, curvature: Floats) -> float:
-    """The curvature to add, so that a ridge or a boundary cannot take over the step while the rest is unsettled.
+@compiled
+def _damped_information(hessian: Matrix, gradient: Vector, least: float) -> tuple[Matrix, bool]:
+    """Adds curvature, so that a ridge or a boundary cannot take over the step while the rest is unsettled.
 
-    It follows the largest gain that any one coefficient has left, with a step of at most 1.
+    How much follows the largest gain that any one coefficient has left, with a step of at most 1. It also says whether
+    all is finite.
     """
-    steepness = np.abs(gradient)
-    return DAMPING * float((steepness**2 / np.maximum(np.abs(curvature), steepness + FLAT)).max())
+    size = len(gradient)
+    information, is_finite, largest_gain = np.zeros((size, size)), True, 0.0
+    for i in range(size):
+        for j in range(size):
+            information[i, j] = -hessian[i, j]
+            is_finite &= abs(hessian[i, j]) < inf
+        steepness = abs(gradient[i])
+        largest_gain = max(largest_gain, steepness**2 / max(abs(hessian[i, i]), steepness + least))
+        is_finite &= steepness < inf
+    for i in range(size):
+        information[i, i] += DAMPING * largest_gain + least
+    return information, is_finite
 
 
 def _solve_by_size(information: Floats, gradient: Floats) -> Floats:
@@ -155,6 +170,8 @@ class _Hessians:
         self._last: tuple[Floats, Floats, Floats] | None = None
 
     def at(self, evaluation: Evaluation, gradient: Floats) -> Floats:
+        if self._every == 1:
+            return evaluation.hessian(self._prior)
         if self._last is None or self._points % self._every == 0:
             hessian = evaluation.hessian(self._prior)
         else:

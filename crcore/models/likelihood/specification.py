@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 
 from crcore.models.likelihood.catchability import FOR_LIFE, TWO_CLASSES
@@ -87,7 +87,7 @@ class Model:
         formulas = dict(re.findall(r"(\w+)~?(\S+)", " ".join(part for part, value in read.items() if not value)))
         return replace(cls.of(method, **{value.parameter: "1" for value in fixed} | formulas), fixed=fixed)
 
-    @property
+    @cached_property
     def name(self) -> str:
         wholly_fixed = {value.parameter for value in self.fixed if not value.where}
         estimated = [(name, text) for name, text in self.formulas if name not in wholly_fixed]
@@ -102,14 +102,11 @@ class Model:
 
     def variables(self, parameter: str | None = None) -> frozenset[str]:
         """Returns the variables that the parameter's formula names, or that any formula does."""
-        return frozenset(map(variable_of, self.arguments(parameter)))
+        return _variables(self.arguments(parameter))
 
     def arguments(self, parameter: str | None = None) -> frozenset[str]:
         """Returns the same, except that `current(weight)` stays apart from `weight`."""
-        formulas = (text for name, text in self.formulas if parameter in (name, None))
-        of_formulas = {argument_of(factor) for text in formulas for term in terms(text) for factor in term}
-        fixed = (value for value in self.fixed if parameter in (value.parameter, None))
-        return frozenset(of_formulas | {variable for value in fixed for variable, _ in value.where})
+        return _arguments(self.formulas, self.fixed, parameter)
 
     def but(self, **formulas: str) -> "Model":
         """Returns the model with some formulas replaced. An empty one leaves its parameter out."""
@@ -163,6 +160,21 @@ class Model:
     def absent(self) -> set[str]:
         """The parameters that are held at a bound."""
         return {name for name in FIXED if self.fixes(name)} | ({"gamma"} - dict(self.formulas).keys())
+
+
+@cache
+def _arguments(
+    formulas: tuple[tuple[str, str], ...], fixed: tuple[FixedValue, ...], parameter: str | None
+) -> frozenset[str]:
+    texts = (text for name, text in formulas if parameter in (name, None))
+    of_formulas = {argument_of(factor) for text in texts for term in terms(text) for factor in term}
+    values = (value for value in fixed if parameter in (value.parameter, None))
+    return frozenset(of_formulas | {variable for value in values for variable, _ in value.where})
+
+
+@cache
+def _variables(arguments: frozenset[str]) -> frozenset[str]:
+    return frozenset(map(variable_of, arguments))
 
 
 @cache
