@@ -74,11 +74,13 @@ class LikelihoodBuilder:
         """
         if classes := self.definition.catchability_classes:
             segments, starts, segment_of = find_segments(self.definition, self.at_release)
-            by_class = [
-                [self._probability_of(release.but(individual=number), sightings) for number in classes]
-                for release, sightings in segments
+            # A class changes the chances along the paths, but not the paths. So they are found for one class alone.
+            first_node, last_class = self._graph.node_count, classes[-1]
+            nodes = [
+                self._node_of(self._probability_of(one.but(individual=last_class), later)) for one, later in segments
             ]
-            self.include_by_class(starts, segment_of, by_class)
+            shifts = self._graph.repeat_for_classes(first_node, last_class, classes)
+            self.include_by_class(starts, segment_of, np.add.outer(np.array(nodes, dtype=np.int64), shifts).tolist())
             return
         for (release, sightings), animals in count_segments(self.definition, self.at_release).items():
             if self.definition.has_lasting_classes:
@@ -103,20 +105,11 @@ class LikelihoodBuilder:
                 ever_met += self._probability_of(release, (Sighting(period, observation, UNKNOWN, 0, 0),))
             self._graph.exclude(self.node(ever_met), -animals)
 
-    def include_by_class(self, encounters: Counts, pieces: Counts, by_class: Sequence[Sequence[Probability]]) -> None:
+    def include_by_class(self, encounters: Counts, pieces: Counts, nodes: list[list[int]]) -> None:
         """Multiplies the probability of the history that holds each encounter by that of the piece beside it.
 
-        `by_class` is [piece, class of catchability]. Each history is summed over the classes once it is whole.
+        `nodes` is [piece, class of catchability]. Each history is summed over the classes once it is whole.
         """
-        nodes = []
-        for probabilities in by_class:
-            products = [self._numbering.products(probability) for probability in probabilities]
-            if not any(products):
-                raise Unfit(RULED_OUT)
-            nodes.append([self._graph.node(own) for own in products])
-        self.include_nodes_by_class(encounters, pieces, nodes)
-
-    def include_nodes_by_class(self, encounters: Counts, pieces: Counts, nodes: list[list[int]]) -> None:
         animal = np.cumsum(self.definition.population.encounters.first) - 1
         self._lifetimes.add(animal[encounters], pieces, nodes)
 
@@ -129,8 +122,8 @@ class LikelihoodBuilder:
         columns = {name: self.at_release[name][seen.first] for name in ("period", "animal", *fields)}
         kinds, kind_of = distinct_situations(columns)
         if classes := self.definition.catchability_classes:
-            by_class = [[probability_of(animal.but(individual=number)) for number in classes] for animal in kinds]
-            self.include_by_class(np.flatnonzero(seen.first), kind_of, by_class)
+            nodes = [[self._node_of(probability_of(one.but(individual=i))) for i in classes] for one in kinds]
+            self.include_by_class(np.flatnonzero(seen.first), kind_of, nodes)
         else:
             for animal, count in zip(kinds, np.bincount(kind_of, seen.count[seen.first]).tolist(), strict=True):
                 self.include(probability_of(animal), count)
@@ -174,8 +167,16 @@ class LikelihoodBuilder:
     def finish(self) -> Graph:
         """Returns the graph, and frees all that went into it. Nothing can be added afterwards."""
         graph = self._graph.finish(self.definition.population.k)
+        vars(self._hidden_states).clear()  # its caches refer back to it, and would keep it alive
+        self.definition.forget()
         del self._graph, self._numbering, self._hidden_states, self._nodes
         return replace(graph, lifetimes=self._lifetimes.finish(len(graph.observed)))
+
+    def _node_of(self, possible: Probability) -> int:
+        """Returns a new node for something that happened."""
+        if not (products := self._numbering.products(possible)):
+            raise Unfit(RULED_OUT)
+        return self._graph.node(products)
 
     def _number_events(self, repeated: Repeated) -> list[tuple[Counts, list[Counts]]]:
         estimated = [one for one in self.definition.parameters if self.definition.estimates(one.name)]

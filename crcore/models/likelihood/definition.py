@@ -95,6 +95,10 @@ class Definition(ABC):
             always |= {DOTS}
         return Structure(estimated, named | always)
 
+    def forget(self) -> None:
+        """Drops all that was remembered while the likelihood was built."""
+        self.__dict__ = {"population": self.population, "structure": self.structure}
+
     def estimates(self, parameter: str) -> bool:
         return parameter in self.structure.parameters
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,14 +107,16 @@ def _largest_useful_se(label: Label, quantities: Mapping[Label, Dual]) -> Floats
 def _errors(quantity: Dual, maximum: Maximum, c_hat: float) -> tuple[Floats, csr_array | None, NDArray[np.bool_]]:
     """Returns the errors, any local ones, and whether each element changes along a direction in which the likelihood
     does not."""
-    size, informed = len(maximum.coefficients), maximum.informed
+    size, directions = len(maximum.coefficients), maximum.directions
     slope = quantity.padded_slope(size)
     by_coefficient, chance_errors = slope[:, :size], slope[:, size:]
-    by_axis = by_coefficient @ maximum.axes
-    errors = by_axis * informed / np.sqrt(np.maximum(maximum.curvature, UNINFORMED))
+    errors = by_coefficient @ directions.informed
 
-    along_flat_axes = (by_axis[:, ~informed] ** 2).sum(axis=1)
-    outweighs_the_error = along_flat_axes > UNINFORMED * (errors**2).sum(axis=1)
-    exceeds_rounding = along_flat_axes > 1e-6 * (by_axis**2).sum(axis=1)
-    local = None if quantity.local is None else local_errors.scaled(quantity.local, np.sqrt(c_hat))
-    return np.hstack([errors, chance_errors]) * np.sqrt(c_hat), local, outweighs_the_error & exceeds_rounding
+    is_confounded = np.zeros(len(errors), dtype=bool)
+    if directions.flat.size:
+        along_flat_axes = ((by_coefficient @ directions.flat) ** 2).sum(axis=1)
+        outweighs_the_error = along_flat_axes > UNINFORMED * (errors**2).sum(axis=1)
+        exceeds_rounding = along_flat_axes > 1e-6 * (along_flat_axes + errors**2 @ directions.curvature)
+        is_confounded = outweighs_the_error & exceeds_rounding
+    local = None if quantity.local is None else local_errors.scaled(quantity.local, sqrt(c_hat))
+    return np.concatenate([errors, chance_errors], axis=1) * sqrt(c_hat), local, is_confounded

@@ -7,10 +7,11 @@ restarted, and it starts the fit by maximum likelihood. It also supplies the err
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dpotrf, dpotri
+from scipy.linalg.lapack import dpotrf, dpotri, dtrtri
 
 from crcore.models.likelihood.condensing import condensed
 from crcore.models.likelihood.evaluation import Evaluation, LogLikelihood
@@ -25,13 +26,24 @@ NEAR_ENOUGH = 0.003
 """A costly fit stops this near its maximum, in -2 log L. That may be short of a boundary, so it counts as on one."""
 UNINFORMED = 0.005
 """A direction counts as flat if its curvature is below this, in animals' worth of information."""
-LEAST_UNIT = 1e-11
+LEAST_UNIT, HUGE = 1e-11, 1e7
 NO_MAXIMUM = Reason("no_maximum", "the likelihood has no finite maximum, or the search did not reach it")
+
+
+class Directions(NamedTuple):
+    """Each is [coefficient, direction]."""
+
+    informed: Floats
+    """Those along which the data determine the coefficients. Their errors are independent, and each is one long."""
+    flat: Floats
+    """The others, each as long as one animal's information would leave it."""
+    curvature: Floats | None = None
+    """Along each informed direction, in animals' worth of information. It is needed only if some are flat."""
 
 
 @dataclass(frozen=True)
 class Maximum:
-    """Its shape is worked out when first asked for, as most models are only compared and never reported."""
+    """Its directions are worked out when first asked for, as most models are only compared and never reported."""
 
     likelihood: LogLikelihood
     coefficients: Floats
@@ -40,25 +52,10 @@ class Maximum:
     """That of a costly fit's last point, which then serves for the maximum."""
 
     @cached_property
-    def _shape(self) -> tuple[Floats, Floats]:
+    def directions(self) -> Directions:
         with np.errstate(all="ignore"):
             information = self.nearby_information or _information(self.likelihood.at(self.coefficients), self.prior)
-            return _axes_and_curvature(*information)
-
-    @property
-    def axes(self) -> Floats:
-        """[coefficient, axis]: independent directions, each as long as one animal's information would leave it."""
-        return self._shape[0]
-
-    @property
-    def curvature(self) -> Floats:
-        """[axis]"""
-        return self._shape[1]
-
-    @cached_property
-    def informed(self) -> NDArray[np.bool_]:
-        """Whether the data determine the coefficients along each axis."""
-        return _is_informed(self.curvature)
+            return _directions(*information)
 
 
 @dataclass(frozen=True)
@@ -69,8 +66,8 @@ class Fit:
     """The maximum with the weak prior."""
     on_boundary: bool
     parameters: float
-    """The rank of the Hessian, less the shrinkage of random effects. On the scale of `axes` a parameter at a boundary
-    keeps its curvature, and so counts."""
+    """The rank of the Hessian, less the shrinkage of random effects. Measured against one animal's information, a parameter
+    at a boundary keeps its curvature, and so counts."""
     rivals: Sequence[tuple[float, Floats]] = ()
     """The log-likelihood and coefficients of other maxima, where they were looked for."""
 
@@ -111,9 +108,7 @@ def _count_parameters(information: Floats, unit: Floats, precision: Floats) -> f
     if not np.isfinite(information.sum() + unit.sum()):
         raise Unfit(NO_MAXIMUM)
 
-    # As a rule every direction is well informed, which a Cholesky factor shows far sooner than the axes do.
-    _, has_a_weak_direction = dpotrf(information - 10 * UNINFORMED * unit - LEAST_UNIT * np.eye(len(unit)))
-    if not has_a_weak_direction:
+    if _is_well_informed(information, unit):
         if not precision.any():
             return float(len(precision))
         factor, _ = dpotrf(information)
@@ -127,6 +122,24 @@ def _count_parameters(information: Floats, unit: Floats, precision: Floats) -> f
     informed = _is_informed(curvature)
     curvature_of_penalty = precision @ axes**2
     return float(informed.sum() - (curvature_of_penalty[informed] / curvature[informed]).sum())
+
+
+def _is_well_informed(information: Floats, unit: Floats) -> bool:
+    """As a rule every direction is, which a Cholesky factor shows far sooner than the axes do."""
+    _, has_a_weak_direction = dpotrf(information - 10 * UNINFORMED * unit - LEAST_UNIT * np.eye(len(unit)))
+    return not has_a_weak_direction
+
+
+def _directions(information: Floats, unit: Floats) -> Directions:
+    if np.isfinite(information.sum() + unit.sum()) and _is_well_informed(information, unit):
+        _, has_a_huge_curvature = dpotrf(HUGE * unit - information)  # beside which a small one may be only rounding
+        if not has_a_huge_curvature:
+            return Directions(dtrtri(dpotrf(information)[0])[0], np.zeros((len(unit), 0)))
+    axes, curvature = _axes_and_curvature(information, unit)
+    is_informed = _is_informed(curvature)
+    return Directions(
+        axes[:, is_informed] / np.sqrt(curvature[is_informed]), axes[:, ~is_informed], curvature[is_informed]
+    )
 
 
 def _information(evaluation: Evaluation, prior: Floats | float) -> tuple[Floats, Floats]:

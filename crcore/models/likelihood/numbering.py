@@ -1,7 +1,6 @@
 """Turns the formula of a probability into products of the numbered events of a graph."""
 
 import itertools
-from functools import cache
 
 from crcore.models.likelihood.definition import Definition
 from crcore.models.likelihood.paths import GraphBuilder
@@ -15,7 +14,7 @@ class Numbering:
         self._definition = definition
         self._graph = graph
         self._estimated = definition.structure.parameters
-        self._ways_of = cache(self._find_ways)
+        self._ways_of: dict[Event | Choice, list[Events]] = {}
 
     def products(self, probability: Probability) -> list[Product]:
         """Returns products that add up to the probability. There are none if it is 0."""
@@ -30,7 +29,10 @@ class Numbering:
                         raise TypeError("a product can hold only one shared sum")
                     node = node or part.node
                     events += part.events
-                elif len(alternatives := self._ways_of(part)) == 1:
+                    continue
+                if (alternatives := self._ways_of.get(part)) is None:
+                    alternatives = self._ways_of[part] = self._find_ways(part)
+                if len(alternatives) == 1:
                     events += alternatives[0]
                 else:
                     forks.append(alternatives)

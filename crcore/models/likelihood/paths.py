@@ -4,6 +4,7 @@ The sums share their parts. A node is a sum, and an edge is one of its products,
 What needs no sum is only counted. Nothing here depends on the formulas' columns or on the coefficients.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -120,6 +121,41 @@ class GraphBuilder:
         self._observed += [0.0] * len(numbers)
         self._excluded += [0.0] * len(numbers)
         return numbers
+
+    @property
+    def node_count(self) -> int:
+        return len(self._observed)
+
+    def repeat_for_classes(self, first_node: int, written_for: int, classes: range) -> list[int]:
+        """Takes the nodes from `first_node` on, which are those of one class of catchability, and makes the same for
+        each other class. Returns for each class how much further on its nodes are."""
+        first_edge = bisect_left(self._parents, first_node)
+        edges, parents, nodes = self._edges[first_edge:], self._parents[first_edge:], self.node_count - first_node
+        if len(self._edges) + len(edges) * (len(classes) - 1) > MOST_EDGES:
+            raise Unfit(TOO_LARGE)
+        used = {number for events, _ in edges for number in events}
+        own = {number: key for key, number in self._event_numbers.items() if number in used}
+        parameters, outcomes = [key[0] for key in own.values()], np.array([key[2] for key in own.values()])
+        situations = as_table([key[1] for key in own.values()])
+        is_of_the_class = situations["individual"] == written_for
+
+        shifts = []
+        for individual in classes:
+            shift = 0 if individual == written_for else self.node_count - first_node
+            shifts.append(shift)
+            if individual == written_for:
+                continue
+            situations["individual"][is_of_the_class] = individual
+            new_number = {marker: marker for marker in used}
+            new_number.update(zip(own, self.events(parameters, situations, outcomes), strict=True))
+            self._edges += [
+                (tuple(map(new_number.__getitem__, events)), child + shift if child >= first_node else child)
+                for events, child in edges
+            ]
+            self._parents += [parent + shift for parent in parents]
+            self._observed += [0.0] * nodes
+            self._excluded += [0.0] * nodes
+        return shifts
 
     def weighted_node(self, products: Sequence[Product], weights: Sequence[float]) -> int:
         """Adds a node whose value is the sum of the products, each times a known number. The sum must be positive."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from crcore.models.chain import YEARS_ALIKE
 from crcore.models.criteria import FAR_WORSE, OUTCLASSED
 from crcore.models.estimate import Estimate
 from crcore.models.likelihood.delta_method import FittedQuantity
+from crcore.models.likelihood.encounters import Population
 from crcore.models.likelihood.factors import has_level
 from crcore.models.likelihood.interval_estimates import estimates, growth
 from crcore.models.likelihood.labels import Label
@@ -42,8 +43,8 @@ class FinalEstimates:
         self._shared_doubts = shared_doubts
         self._unwatched = doubts.unwatched(self._population)
         self._fitted_quantities = cache(lambda model: search.fitted[model].fitted_quantities(search.c_hat))
-        self._known_alive = cache(self._count_known_alive)
-        self.in_dispute = cache(self._find_in_dispute)
+        self._known_alive = cache(partial(_count_known_alive, search.method, self._population))
+        self.in_dispute = cache(partial(_find_in_dispute, search, self._fitted_quantities))
 
     def of_model(self, model: Model) -> Estimates:
         best_criterion = min(map(self._search.criterion, self._search.fitted))
@@ -99,26 +100,6 @@ class FinalEstimates:
             why_missing[self._unwatched] = doubts.NONE_AT_LARGE
         return replace(fitted, why_missing=why_missing)
 
-    def _count_known_alive(self, label: Label) -> Floats:
-        """Returns the least that each element can be, if the quantity is a number of animals."""
-        population, seen = self._population, self._population.encounters
-        if self._search.method == "popan":
-            in_group = self._encounters_of(label.group)
-            first_caught, last_caught = (population.by_period(end & in_group) for end in (seen.first, seen.last))
-            if label.quantity == "superpopulation":
-                return np.array([first_caught.sum()])
-            return np.asarray(np.cumsum(first_caught - last_caught) + last_caught)
-        if label == Label("abundance", ("young",)) and population.young is not None:
-            return population.by_period(seen.first & population.young)
-        return population.by_period()
-
-    def _encounters_of(self, group: tuple[str, ...]) -> NDArray[np.bool_] | bool:
-        """Finds those of a group such as `sex=male`. Any other group has them all."""
-        name, _, level = "".join(group).partition("=")
-        if not (trait := self._population.of_animals.get(name)):
-            return True
-        return has_level(trait.at(self._population.encounters.animal), name, [level.casefold()])
-
     def _doubts_of_model(self, model: Model) -> list[Reason]:
         reasons = doubts.of_model(model, self._population, self._goodness)
         if why_unreliable := self._search.fitted[model].why_unreliable:
@@ -136,16 +117,41 @@ class FinalEstimates:
             reasons.append(doubts.SECOND_MAXIMUM)
         return reasons
 
-    def _find_in_dispute(self, model: Model) -> set[str]:
-        """Returns the quantities on which the model's highest maximum and another that is close to it disagree."""
-        candidate = self._search.fitted[model]
-        disputed = set()
-        for loglik, coefficients in candidate.fit.rivals:
-            if 2 * (candidate.fit.loglik - loglik) / self._search.c_hat < CLOSE:
-                with np.errstate(all="ignore"):
-                    at_rival = candidate.quantities_at(coefficients)
-                disputed |= doubts.moved_by_rival(self._fitted_quantities(model), at_rival)
-        return disputed
+
+def _count_known_alive(method: str, population: Population, label: Label) -> Floats:
+    """Returns the least that each element can be, if the quantity is a number of animals."""
+    seen = population.encounters
+    if method == "popan":
+        in_group = _encounters_of(population, label.group)
+        first_caught, last_caught = (population.by_period(end & in_group) for end in (seen.first, seen.last))
+        if label.quantity == "superpopulation":
+            return np.array([first_caught.sum()])
+        return np.asarray(np.cumsum(first_caught - last_caught) + last_caught)
+    if label == Label("abundance", ("young",)) and population.young is not None:
+        return population.by_period(seen.first & population.young)
+    return population.by_period()
+
+
+def _encounters_of(population: Population, group: tuple[str, ...]) -> NDArray[np.bool_] | bool:
+    """Finds those of a group such as `sex=male`. Any other group has them all."""
+    name, _, level = "".join(group).partition("=")
+    if not (trait := population.of_animals.get(name)):
+        return True
+    return has_level(trait.at(population.encounters.animal), name, [level.casefold()])
+
+
+def _find_in_dispute(
+    search: Search, quantities_of: Callable[[Model], Mapping[Label, FittedQuantity]], model: Model
+) -> set[str]:
+    """Returns the quantities on which the model's highest maximum and another that is close to it disagree."""
+    candidate = search.fitted[model]
+    disputed = set()
+    for loglik, coefficients in candidate.fit.rivals:
+        if 2 * (candidate.fit.loglik - loglik) / search.c_hat < CLOSE:
+            with np.errstate(all="ignore"):
+                at_rival = candidate.quantities_at(coefficients)
+            disputed |= doubts.moved_by_rival(quantities_of(model), at_rival)
+    return disputed
 
 
 def _held_by_half(weights: Weights, doubts_of: Callable[[Model], list[Reason]]) -> list[Reason]:

@@ -8,6 +8,7 @@ Each test is a sum over the periods of tables with two rows:
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import copysign, sqrt
 
 import numpy as np
@@ -241,17 +242,26 @@ def independence(table: Floats) -> tuple[float, int]:
 
     The thinnest columns are pooled. A 2 x 2 table that is still thin gets the chi-square of Fisher's exact p-value.
     """
-    rows, table = table.sum(axis=1), table[:, table.any(axis=0)]
-    if not rows.all() or table.shape[1] < 2:
+    columns = table.T[table.any(axis=0)].tolist()
+    rows = [sum(row) for row in zip(*columns, strict=True)]
+    if len(columns) < 2 or not all(rows):
         return 0.0, 0
-    shares = rows / rows.sum()
-    while table.shape[1] > 2 and shares.min() * table.sum(axis=0).min() < LEAST_EXPECTED:
-        order = np.argsort(table.sum(axis=0), kind="stable")
-        table = np.column_stack([table[:, order[:2]].sum(axis=1), table[:, order[2:]]])
-    expected = np.outer(shares, table.sum(axis=0))
-    thin = expected.min() < LEAST_EXPECTED
-    statistic = float(chdtri(1, _fisher(table)) if thin else ((table - expected) ** 2 / expected).sum())
-    return copysign(statistic, table[0, 0] - expected[0, 0]), table.shape[1] - 1
+    shares = [row / sum(rows) for row in rows]
+    while len(columns) > 2 and min(shares) * min(map(sum, columns)) < LEAST_EXPECTED:
+        (a, b), (c, d), *others = sorted(columns, key=sum)
+        columns = [[a + c, b + d], *others]
+    observed = [count for column in columns for count in column]
+    expected = [share * sum(column) for column in columns for share in shares]
+    if min(expected) < LEAST_EXPECTED:
+        statistic = _chi_square_of_fisher(*observed)
+    else:
+        statistic = sum((seen - due) ** 2 / due for seen, due in zip(observed, expected, strict=True))
+    return copysign(statistic, observed[0] - expected[0]), len(columns) - 1
+
+
+@lru_cache(10_000)
+def _chi_square_of_fisher(*by_column: float) -> float:
+    return float(chdtri(1, _fisher(np.reshape(by_column, (2, 2)).T)))
 
 
 def _fisher(table: Floats) -> float:

@@ -1,6 +1,5 @@
 """Multimodel inference for one population and one method: its models, their comparison and their averages."""
 
-import gc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
@@ -8,7 +7,6 @@ from math import inf
 from crcore.models.chain import ALL_MARKED
 from crcore.models.closed.assumptions import Outcome
 from crcore.models.likelihood.encounters import Population
-from crcore.models.likelihood.local_errors import LONG_SERIES
 from crcore.models.likelihood.specification import DEFAULT, Model
 from crcore.models.likelihood.unfit import OUT_OF_MEMORY
 from crcore.models.open import doubts, newly_marked
@@ -72,9 +70,6 @@ def analyse(method: str, population: Population, names: Sequence[str], hints: Hi
         return _fit_and_average(method, population, names, hints, c_hat)
     except MemoryError:  # the population's other methods, and the other populations, go on
         return Findings([Compared(None, OUT_OF_MEMORY)])
-    finally:
-        if population.k > LONG_SERIES:  # its graphs refer to each other, and would outlast the next method's fits
-            gc.collect()
 
 
 def _fit_and_average(

@@ -38,10 +38,11 @@ Words in the code
     young             An animal marked as young, until the end of the next period. It shares the adults' parameters
                       unless a formula names `young`.
     distinguishes(x)  Whether a formula names x. If none does, x stays 0, and all animals share one calculation.
-    @remembered       The method keeps its answers. This saves time, and changes no value.
+    @remembered       The method keeps its answers, as under @lru_cache. This saves time, and changes no value.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from crcore.models.likelihood.builder import LikelihoodBuilder, share
 from crcore.models.likelihood.definition import CAUGHT, DEAD, MISSED, Definition, Observations, Transition, remembered
@@ -114,8 +115,9 @@ class RobustDesign(Definition):
             return [(animal, CERTAIN)]
         return [(animal, 1 - share(animal)), (animal.but(mixture=1), share(animal))]
 
-    @remembered
-    def on_occasion(self, animal: Situation, occasion: int, caught_before: bool, caught: bool) -> Probability:
+    @staticmethod
+    @lru_cache(10_000)
+    def on_occasion(animal: Situation, occasion: int, caught_before: bool, caught: bool) -> Probability:
         capture = p(animal.but(occasion=occasion, behaviour=int(caught_before)))
         return capture if caught else 1 - capture
 

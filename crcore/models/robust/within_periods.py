@@ -95,7 +95,7 @@ class CapturesWithinPeriods:
         if classes := self._likelihood.definition.catchability_classes:
             nodes = [self._likelihood.node_of_each(cases(ANY_ANIMAL.but(individual=i))) for i in classes]
             encounters = np.arange(len(stand_in_of))
-            self._likelihood.include_nodes_by_class(encounters, stand_in_of, np.column_stack(nodes).tolist())
+            self._likelihood.include_by_class(encounters, stand_in_of, np.column_stack(nodes).tolist())
         else:
             self._likelihood.include_each(cases(ANY_ANIMAL), animals)
 
