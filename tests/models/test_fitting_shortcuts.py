@@ -29,7 +29,7 @@ def test_a_leap_reaches_a_boundary_and_never_passes_a_maximum_beside_it(seen_aga
     assert fit.loglik == approx(binomial, abs=1e-5)
 
 
-def test_a_condensed_graph_taken_level_by_level_has_the_same_likelihood_gradient_and_hessian(monkeypatch):
+def test_a_condensed_graph_taken_in_several_passes_has_the_same_likelihood_gradient_and_hessian(monkeypatch):
     graphs = []
     monkeypatch.setattr("crcore.models.likelihood.maximum_likelihood.condensed", lambda one: graphs.append(one) or one)
     made = crcore.simulate(100, 0.3, periods=12, occasions=5, heterogeneity=1, seed=1)
@@ -40,9 +40,10 @@ def test_a_condensed_graph_taken_level_by_level_has_the_same_likelihood_gradient
         smaller = condensed(whole)
         assert len(smaller.graph.parent) < 0.7 * len(whole.graph.parent)
         point = np.random.default_rng(0).normal(0, 0.5, whole.size)
-        monkeypatch.setattr(evaluation, "NUMBERS_A_LEVEL", 0)
+        monkeypatch.setattr(evaluation, "FEWEST_GAINS_A_PASS", 2)
+        monkeypatch.setattr(evaluation, "NUMBERS_A_PASS", 0)
         ours = smaller.at(point).log_likelihood_with_derivatives()
-        monkeypatch.setattr(evaluation, "NUMBERS_A_LEVEL", 10**9)
+        monkeypatch.setattr(evaluation, "NUMBERS_A_PASS", 10**9)
         theirs = whole.at(point).log_likelihood_with_derivatives()
         for found, expected in zip(ours, theirs, strict=True):
             assert found == approx(expected, rel=1e-9, abs=1e-8)

@@ -37,8 +37,8 @@ class Directions(NamedTuple):
     """Those along which the data determine the coefficients. Their errors are independent, and each is one long."""
     flat: Floats
     """The others, each as long as one animal's information would leave it."""
-    curvature: Floats | None = None
-    """Along each informed direction, in animals' worth of information. It is needed only if some are flat."""
+    curvature: Floats
+    """Along each informed direction, in animals' worth of information. It is left empty if none is flat."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ class Fit:
     """The maximum with the weak prior."""
     on_boundary: bool
     parameters: float
-    """The rank of the Hessian, less the shrinkage of random effects. Measured against one animal's information, a parameter
-    at a boundary keeps its curvature, and so counts."""
+    """The rank of the Hessian, less the shrinkage of random effects. Measured against one animal's information, a
+    parameter at a boundary keeps its curvature, and so counts."""
     rivals: Sequence[tuple[float, Floats]] = ()
     """The log-likelihood and coefficients of other maxima, where they were looked for."""
 
@@ -134,7 +134,7 @@ def _directions(information: Floats, unit: Floats) -> Directions:
     if np.isfinite(information.sum() + unit.sum()) and _is_well_informed(information, unit):
         _, has_a_huge_curvature = dpotrf(HUGE * unit - information)  # beside which a small one may be only rounding
         if not has_a_huge_curvature:
-            return Directions(dtrtri(dpotrf(information)[0])[0], np.zeros((len(unit), 0)))
+            return Directions(dtrtri(dpotrf(information)[0])[0], np.zeros((len(unit), 0)), np.zeros(0))
     axes, curvature = _axes_and_curvature(information, unit)
     is_informed = _is_informed(curvature)
     return Directions(
