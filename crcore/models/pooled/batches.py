@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from crcore.models.likelihood.paths import Graph
-from crcore.models.pooled.levels import level_of_lifetimes, sort_by_depth
+from crcore.models.likelihood.sparse_rows import from_csr
+from crcore.models.pooled.passes import flow_from
 from crcore.models.statistics import Counts, Floats
 
 MOST_NUMBERS = 400_000
@@ -71,7 +73,7 @@ class Batch:
         """[row, column]. No row belongs to two populations, so they can all use the same columns."""
 
     def _join_graphs(self, parts: Sequence[Part]) -> None:
-        """Node 0, with which all paths end, is one for the whole batch. The edges are sorted by depth."""
+        """Node 0, with which all paths end, is one for the whole batch."""
         parents, children, outcomes, happened = [], [], [], []
         nodes = rows = 0
         for part in parts:
@@ -88,31 +90,34 @@ class Batch:
         starts = np.append(0, np.cumsum(np.concatenate([np.diff(part.graph.powers.indptr) for part in parts])))
         powers = csr_array((values, np.concatenate(outcomes), starts), shape=(len(parent), 2 * rows))
 
-        lifetimes = _joined_lifetimes(parts, nodes + 1)
-        has_animals = self.observed + self.excluded > 0
-        if lifetimes:
-            has_animals[lifetimes.factors.indices] = True
-        order, self.levels = sort_by_depth(parent, child, has_animals)
-        self.parent, self.child = parent[order], child[order]
-        self.constants = np.concatenate([part.graph.constants for part in parts])[order]
-        self.powers = powers[order]
+        constants = np.concatenate([part.graph.constants for part in parts])
+        has_child = child > 0
+        starts = np.append(0, np.cumsum(has_child))
+        of_children = csr_array((np.ones(starts[-1]), child[has_child], starts), shape=(len(parent), nodes + 1))
+
+        # Each history of animals that differ for life becomes a node, with an edge for each class. Those edges hold
+        # nodes alone, and no outcome.
+        if lifetimes := _joined_lifetimes(parts, nodes + 1):
+            parent = np.append(parent, nodes + 1 + lifetimes.history)
+            constants = np.append(constants, np.ones(len(lifetimes.history)))
+            of_children = csr_array(vstack([of_children, lifetimes.factors]))
+            powers.resize(len(parent), powers.shape[1])
+            self.observed = np.append(self.observed, lifetimes.animals)
+            self.excluded = np.append(self.excluded, np.zeros_like(lifetimes.animals))
+
+        taken = _can_be_taken(parent, of_children, self.observed + self.excluded > 0)
+        self.parent, self.children, self.constants = parent[taken], from_csr(of_children[taken]), constants[taken]
+        self.powers = powers[taken]
         """[edge, outcome]"""
         self.powers.sum_duplicates()
-        if lifetimes:
-            self._add_lifetimes(lifetimes)
+        self.outcomes = self.powers.T.tocsr()
 
-    def _add_lifetimes(self, lifetimes: "_JoinedLifetimes") -> None:
-        """Each history becomes a node, with an edge for each class. Those edges hold nodes alone, and no outcome."""
-        edges, nodes = len(lifetimes.history), len(self.observed) + len(lifetimes.animals)
-        parent = len(self.observed) + lifetimes.history
-        lifetimes.factors.resize(edges, nodes)
-        self.levels.append(level_of_lifetimes(len(self.parent), parent, lifetimes.factors))
-        self.parent = np.append(self.parent, parent)
-        self.child = np.append(self.child, np.zeros_like(parent))
-        self.constants = np.append(self.constants, np.ones(edges))
-        self.powers.resize(len(self.parent), self.powers.shape[1])
-        self.observed = np.append(self.observed, lifetimes.animals)
-        self.excluded = np.append(self.excluded, np.zeros_like(lifetimes.animals))
+
+def _can_be_taken(parent: Counts, children: csr_array, has_animals: NDArray[np.bool_]) -> Counts:
+    """Finds the edges that some animal can reach. The others are there only for what a model reports."""
+    entering, edges = has_animals.astype(float)[:, None], len(parent)
+    _, on_edges = flow_from(parent, from_csr(children), np.ones(edges), entering, np.zeros((edges, 1)))
+    return np.flatnonzero(on_edges)
 
 
 class _JoinedLifetimes(NamedTuple):

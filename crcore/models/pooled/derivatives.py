@@ -5,35 +5,42 @@ gradient is the score of each edge times its flow. The higher derivatives follow
 """
 
 from functools import cached_property
+from math import exp, expm1, log, log1p
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import expit, log_expit
 
+from crcore.models.compiling import Matrix, Vector, compiled
 from crcore.models.pooled.batches import Batch
+from crcore.models.pooled.passes import along_paths, chances_and_shares, flow_from
 from crcore.models.statistics import Floats
 
 TINY = 1e-300
 
 
-def logs_of_outcomes(logit: Floats, lengths: Floats) -> Floats:
+@compiled
+def logs_of_outcomes(logit: Vector, lengths: Vector) -> Matrix:
     """[derivative, outcome]: the log probabilities of "yes" and "no" in each row, and their first three derivatives.
 
     "Yes" over an interval of length L has the probability expit(logit) ** L.
     """
-    p, q = expit(logit), expit(-logit)
-    yes = lengths * log_expit(logit)
-    first, second, third = lengths * q, -lengths * p * q, -lengths * p * q * (q - p)
-    no = np.maximum(-np.expm1(yes), TINY)
-    odds = np.exp(yes) / no
-    rise = odds * first
-    found = np.empty((4, len(logit), 2))
-    found[:, :, 0] = yes, first, second, third
-    found[0, :, 1] = np.log(no)
-    found[1, :, 1] = -rise
-    found[2, :, 1] = -odds * second - rise * first / no
-    found[3, :, 1] = -odds * third - 3 * rise * second / no - rise * (first + 2 * rise) * first / no
-    return found.reshape(4, -1)
+    found = np.zeros((4, 2 * len(logit)))
+    for row in range(len(logit)):
+        odds_of_rarer, length = exp(-abs(logit[row])), lengths[row]
+        likelier, rarer = 1 / (1 + odds_of_rarer), odds_of_rarer / (1 + odds_of_rarer)
+        p, q = (likelier, rarer) if logit[row] > 0 else (rarer, likelier)
+        log_of_yes = length * (min(logit[row], 0) - log1p(odds_of_rarer))
+        first, second, third = length * q, -length * p * q, -length * p * q * (q - p)
+        chance_of_no = max(-expm1(log_of_yes), TINY)
+        odds = exp(log_of_yes) / chance_of_no
+        rise = odds * first
+
+        yes, no = 2 * row, 2 * row + 1
+        found[0, yes], found[1, yes], found[2, yes], found[3, yes] = log_of_yes, first, second, third
+        found[0, no], found[1, no] = log(chance_of_no), -rise
+        found[2, no] = -odds * second - rise * first / chance_of_no
+        found[3, no] = -odds * third - (3 * rise * second + rise * (first + 2 * rise) * first) / chance_of_no
+    return found
 
 
 class Evaluation:
@@ -42,22 +49,15 @@ class Evaluation:
     def __init__(self, batch: Batch, coefficients: Floats) -> None:
         self.batch = batch
         self.logs = logs_of_outcomes(batch.design @ coefficients.ravel(), batch.lengths)
-        weights = np.nan_to_num(np.exp(batch.powers @ self.logs[0])) * batch.constants
-        self.chance = np.ones(len(batch.observed))
-        """[node]: the probability of its record."""
-        for level in batch.levels:
-            if level.factors is not None:
-                weights[level.edges] = np.exp(level.factors @ np.log(self.chance))
-            ways = weights[level.edges] * self.chance[batch.child[level.edges]]
-            self.chance[level.parents] = np.maximum(level.by_parent @ ways, TINY)
-        self.share = weights * self.chance[batch.child] / self.chance[batch.parent]
+        weights = np.fmax(np.exp(batch.powers @ self.logs[0]), 0) * batch.constants
+        self.chance, self.share = chances_and_shares(batch.parent, batch.children, weights, len(batch.observed))
         # Leaving out the animals never caught acts as if as many as expected had been seen, with empty records.
         missed = np.where(batch.excluded > 0, self.chance, 0)
         self.odds_of_missing = missed / (1 - missed)
         self.uncaught = batch.excluded * self.odds_of_missing
         self.flow = self._flow_from((batch.observed + self.uncaught)[:, None], np.zeros((len(weights), 1)))[1][:, 0]
         """[edge]: the animals that take it."""
-        self.counts = batch.happened + self.flow @ batch.powers
+        self.counts = batch.happened + batch.outcomes @ self.flow
         """[outcome]: the animals to which it happened."""
         self.loglik = float(
             batch.happened @ self.logs[0] + batch.observed @ np.log(self.chance) - batch.excluded @ np.log1p(-missed)
@@ -103,27 +103,14 @@ class Evaluation:
         return of_chance, of_share, of_animals, of_flow
 
     def _along_paths(self, gains: Floats) -> tuple[Floats, Floats]:
-        """For sums of the edges' `gains` along a path: their mean from each node on, and by how much each edge
-        raises that mean. It overwrites `gains`."""
-        batch = self.batch
-        means = np.zeros((len(self.chance), gains.shape[1]))
-        for level in batch.levels:
-            own = gains[level.edges]
-            own += means[batch.child[level.edges]] if level.factors is None else level.factors @ means
-            means[level.parents] = level.by_parent @ (self.share[level.edges, None] * own)
-            own -= means[batch.parent[level.edges]]
-        return means, gains
+        return along_paths(self.batch.parent, self.batch.children, self.share, gains, len(self.chance))
 
     def _flow_from(self, at_nodes: Floats, on_edges: Floats) -> tuple[Floats, Floats]:
-        """What passes through each node and along each edge, if this much enters at each. It overwrites both."""
-        for level in reversed(self.batch.levels):
-            own = on_edges[level.edges]
-            own += self.share[level.edges, None] * at_nodes[self.batch.parent[level.edges]]
-            at_nodes[level.children] += level.by_child @ own
-        return at_nodes, on_edges
+        return flow_from(self.batch.parent, self.batch.children, self.share, at_nodes, on_edges)
 
     def _by_row(self, derivative: int) -> Floats:
-        return np.asarray((self.counts * self.logs[derivative]).reshape(-1, 2).sum(axis=1))
+        by_outcome = self.counts * self.logs[derivative]
+        return np.asarray(by_outcome[::2] + by_outcome[1::2])
 
     def _by_edge(self, derivative: int) -> csr_array:
         """[edge, row]: that derivative of the edge's log probability."""
