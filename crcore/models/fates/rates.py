@@ -49,7 +49,7 @@ class FateQuantities(Quantities):
             if name == "r" and (not variable or variable in model.variables("r") | model.variables("phi")):
                 dies = 1 - self._rates["phi", group].mean.in_each_situation(evaluation)
                 recovered = dies * mean.in_each_situation(evaluation)
-                found[Label(QUANTITIES["f"], group)] = recovered.weighted_sums(mean.weights)
+                found[Label(QUANTITIES["f"], group)] = mean.of(recovered)
         return found
 
 

@@ -119,8 +119,8 @@ class LikelihoodBuilder:
         The situation holds the period, the kind of animal, its class of catchability and any further `fields`.
         """
         seen = self.definition.population.encounters
-        columns = {name: self.at_release[name][seen.first] for name in ("period", "animal", *fields)}
-        kinds, kind_of = distinct_situations(columns)
+        columns = {name: self.at_release[name] for name in ("period", "animal", *fields)}
+        kinds, kind_of = distinct_situations(columns, seen.first)
         if classes := self.definition.catchability_classes:
             nodes = [[self._node_of(probability_of(one.but(individual=i))) for i in classes] for one in kinds]
             self.include_by_class(np.flatnonzero(seen.first), kind_of, nodes)

@@ -13,7 +13,7 @@ from crcore.models.statistics import Counts, Floats
 Operand = Union["Dual", Floats, float]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Dual:
     """Values with their derivatives, as in the dual numbers of automatic differentiation."""
 
@@ -66,7 +66,9 @@ class Dual:
     def __add__(self, other: Operand) -> "Dual":
         if not isinstance(other, Dual):
             return Dual(self.value + other, self.slope, self.local)
-        narrow, wide = sorted((self.slope, other.slope), key=lambda slope: slope.shape[1])
+        narrow, wide = self.slope, other.slope
+        if narrow.shape[1] > wide.shape[1]:
+            narrow, wide = wide, narrow
         slope = wide.copy()
         slope[:, : narrow.shape[1]] += narrow
         return Dual(self.value + other.value, slope, local_errors.added(self.local, other.local))
@@ -82,7 +84,7 @@ class Dual:
 
     def _with_errors_times(self, factor: Floats | float, value: Floats) -> "Dual":
         local = None if self.local is None else local_errors.scaled(self.local, factor)
-        return Dual(value, self.slope * np.reshape(factor, (-1, 1)), local)
+        return Dual(value, self.slope * (factor[:, None] if isinstance(factor, np.ndarray) else factor), local)
 
     def __truediv__(self, other: Operand) -> "Dual":
         return self * (1.0 / other)

@@ -70,7 +70,7 @@ class LogLikelihood:
     @cached_property
     def powers(self) -> SparseRows:
         """[edge, event]"""
-        return merged_columns(from_csr(self.graph.powers), self.merged, len(self.happened))
+        return merged_columns(self.graph.rows_of_powers, self.merged, len(self.happened))
 
     @cached_property
     def ruled_out(self) -> NDArray[np.bool_]:

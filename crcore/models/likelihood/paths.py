@@ -8,6 +8,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.sparse import csr_array
 from crcore.models.likelihood.lifetimes import Lifetimes
 from crcore.models.likelihood.probabilities import Events, Product
 from crcore.models.likelihood.situations import Situation, SituationTable, as_table
+from crcore.models.likelihood.sparse_rows import SparseRows, from_csr
 from crcore.models.likelihood.unfit import MOST_NUMBERS, TOO_LARGE, Unfit
 from crcore.models.statistics import Counts, Floats
 
@@ -66,6 +68,10 @@ class Graph:
     constants: Floats
     """[edge]: a known number by which it is multiplied, as a rule 1."""
     lifetimes: Lifetimes | None = None
+
+    @cached_property
+    def rows_of_powers(self) -> SparseRows:
+        return from_csr(self.powers)
 
     @property
     def periods(self) -> int:

@@ -86,7 +86,7 @@ def find_segments(definition: Definition, at_release: Mapping[str, Counts]) -> t
     """Returns the different segments, the encounters at which one starts, and which segment starts at each."""
     seen = definition.population.encounters
     starts = np.flatnonzero(_starts_a_segment(definition, at_release))
-    situations, situation_of = distinct_situations({field: values[starts] for field, values in at_release.items()})
+    situations, situation_of = distinct_situations(at_release, starts)
     sightings, sighting_of = _distinct_sightings(definition, at_release)
 
     # A segment runs to the start of the animal's next one, or else to its last encounter.

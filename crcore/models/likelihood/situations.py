@@ -60,7 +60,8 @@ class Situation(NamedTuple):
         return tuple.__new__(Situation, values)
 
     def in_next_period(self, **changes: int) -> "Situation":
-        return self.but(period=self.period + 1, **changes)
+        later = tuple.__new__(Situation, (self.period + 1, *self[1:]))
+        return later.but(**changes) if changes else later
 
     def after_trapping(self, **changes: int) -> "Situation":
         return self.but(transient=0, young=max(self.young - 1, 0), **changes)
@@ -78,10 +79,15 @@ def as_table(situations: Collection[Situation]) -> SituationTable:
     return np.frombuffer(bytearray().join(starmap(_pack, situations)), dtype=_RECORD)
 
 
-def distinct_situations(columns: Mapping[str, Counts]) -> tuple[list[Situation], Counts]:
-    """From the values of some fields, returns the different situations, and which of them each row is."""
+def distinct_situations(
+    columns: Mapping[str, Counts], rows: Counts | NDArray[np.bool_] | slice = slice(None)
+) -> tuple[list[Situation], Counts]:
+    """From the values of some fields, returns the different situations in the rows, and which of them each row is."""
+    columns = {
+        field: column[rows] for field, column in columns.items() if field == "period" or np.count_nonzero(column)
+    }
     examples, which = distinct(list(columns.values()))
     table = np.zeros(len(examples), dtype=_RECORD)
     for field, column in columns.items():
         table[field] = column[examples]
-    return [Situation._make(values) for values in table.tolist()], which
+    return [tuple.__new__(Situation, values) for values in table.tolist()], which

@@ -82,14 +82,13 @@ def composition_of(likelihood: LikelihoodBuilder, encounters: NDArray[np.bool_])
     definition, population = likelihood.definition, likelihood.definition.population
     encounters = encounters & (likelihood.at_release["state"] != UNKNOWN)
     names = ("period", "animal", "cohort", "state", "measured")
-    fields = {name: likelihood.at_release[name][encounters] for name in names}
-    situations, kind = distinct_situations(fields)
+    situations, kind = distinct_situations({name: likelihood.at_release[name] for name in names}, encounters)
     counts = np.bincount(kind, population.encounters.count[encounters]).tolist()
     totals = population.by_period(encounters)
 
     shares: list[dict[Situation, float]] = [defaultdict(float) for _ in range(population.k)]
     for situation, count in zip(situations, counts, strict=True):
-        shares[situation.period][situation] = count / totals[situation.period]
+        shares[situation.period][situation] = count / totals.item(situation.period)
 
     with_animals = totals.nonzero()[0]
     for period in np.flatnonzero(totals == 0).tolist():

@@ -29,10 +29,11 @@ class Mean:
         self._numbers = np.array([locate(situation) for shares in animals.shares for situation in shares], np.int64)
         self._shares = np.array([share for shares in animals.shares for share in shares.values()])
         self._period_starts = np.cumsum([0, *map(len, animals.shares)])
+        self._has_one_a_period = all(len(shares) == 1 for shares in animals.shares)
         self._of_nodes = of_nodes
 
     @cached_property
-    def weights(self) -> csr_array:
+    def _weights(self) -> csr_array:
         """[period, situation]"""
         return csr_array((self._shares, np.arange(len(self._shares)), self._period_starts))
 
@@ -42,7 +43,10 @@ class Mean:
         return evaluation.event_probabilities(self._numbers)
 
     def at(self, evaluation: Evaluation) -> Dual:
-        return self.in_each_situation(evaluation).weighted_sums(self.weights)
+        return self.of(self.in_each_situation(evaluation))
+
+    def of(self, in_each_situation: Dual) -> Dual:
+        return in_each_situation if self._has_one_a_period else in_each_situation.weighted_sums(self._weights)
 
 
 def mean_event(likelihood: LikelihoodBuilder, parameter: str, animals: Composition, outcome: int = YES) -> Mean:

@@ -94,8 +94,8 @@ class RobustQuantities(Quantities):
         for kind, catch in self._catches.items():
             # Each animal that was caught stands for 1 / p* animals (Horvitz and Thompson; Huggins 1989).
             stands_for = catch.stands_for(evaluation)
-            mean_stands_for = stands_for.weighted_sums(catch.never_caught.weights)
-            variance_per_capture = catch.never_caught.weights @ (stands_for.value * (stands_for.value - 1))
+            mean_stands_for = catch.never_caught.of(stands_for)
+            variance_per_capture = catch.never_caught.of(Dual.known(stands_for.value * (stands_for.value - 1))).value
             padded = self._padded_catch(kind)
             padded_size = mean_stands_for * padded
             size = Dual(catch.caught * mean_stands_for.value, padded_size.slope)
