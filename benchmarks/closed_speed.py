@@ -14,7 +14,7 @@ from statistics import median
 import pandas as pd
 
 from crcore.models.closed.huggins.family import Candidate, fit_candidates
-from crcore.models.closed.period import Options, analyse_period, fit_ahead
+from crcore.models.closed.period import Options, analyse_period
 from crcore.models.histories import Histories
 
 ROUNDS = 5
@@ -22,10 +22,9 @@ FOUR = [Candidate(model) for model in ("m0", "mt", "mb", "mtb")]
 
 
 def whole_suite(periods: list[Histories]) -> None:
-    """As a job does it, with the Huggins models of all the periods as one array."""
-    data = [(histories, histories.statistics()) for histories in periods]
-    for (histories, statistics), fits in zip(data, fit_ahead(data, Options()), strict=True):
-        analyse_period(histories, statistics, Options(), fits=fits)
+    """As a job does it."""
+    for histories in periods:
+        analyse_period(histories, histories.statistics(), Options())
 
 
 # Each peer, what of ours it is held against, and how many times as fast ours should be.

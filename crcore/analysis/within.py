@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,19 +17,15 @@ from crcore.config.formulas import columns_of
 from crcore.models.closed import continuous
 from crcore.models.closed.assumptions import FEW_ANIMALS, Outcome
 from crcore.models.closed.classic_analysis import FEW_CAUGHT, ONE_OCCASION
-from crcore.models.closed.huggins.family import Fits
-from crcore.models.closed.period import AVERAGE, Findings, Label, Options, analyse_period, fit_ahead, profiled
+from crcore.models.closed.period import AVERAGE, Findings, Label, Options, analyse_period, profiled
 from crcore.models.closed.total import total
 from crcore.models.estimate import Estimate
-from crcore.models.histories import Histories
 from crcore.models.reasons import Reason
-from crcore.models.statistics import PeriodStatistics
 from crcore.numerals import UNCLEAR, number, unclear_comma
 from crcore.results.tables import REAL, SCHEMAS, TEXT, Row, from_rows
 from crcore.summaries import as_arrays
 
 MOST_IN_ORDER = 10**7
-PERIODS_AT_ONCE = 60
 RATES_DIFFER = Reason("heterogeneity", "animals differ in capture rate")
 # The chain rebuilds estimates from these rows, so they keep what the published table joins or leaves out.
 PARTS = {
@@ -50,54 +46,27 @@ class Report:
     models: list[Row] = field(default_factory=list)
 
 
-class _Arrays(NamedTuple):
-    """Those of a period of several occasions."""
-
-    histories: Histories
-    statistics: PeriodStatistics
-    fits: Fits | None = None
-
-
 def analyse_periods(periods: Sequence[Row], settings: Settings) -> dict[str, pa.Table]:
     """`tests`, `models` and `estimates`, from rows of the summary statistics."""
     return next(analyse_groups([periods], settings))
 
 
 def analyse_groups(groups: Sequence[Sequence[Row]], settings: Settings) -> Iterator[dict[str, pa.Table]]:
-    """The same for each group of periods. They are fitted together, which changes no result."""
-    arrays = _with_fits([period for group in groups for period in group], settings)
+    """The same for each group of periods."""
     for group in groups:
         rows: dict[str, list[Row]] = {name: [] for name in PARTS}
         for period in group:
-            _add_rows(rows, period, next(arrays), settings)
+            _add_rows(rows, period, settings)
         yield {name: from_rows(schema, rows[name]) for name, schema in PARTS.items()}
 
 
-def _with_fits(periods: Sequence[Row], settings: Settings) -> Iterator[_Arrays | None]:
-    """A period whose models have covariates is left to be fitted alone."""
-    options = _options(settings)
-    for start in range(0, len(periods), PERIODS_AT_ONCE):
-        some = periods[start : start + PERIODS_AT_ONCE]
-        arrays = {
-            i: _Arrays(as_arrays.histories(period), as_arrays.period_statistics(period))
-            for i, period in enumerate(some)
-            if period["occasions"] > 1 and settings["design"] != "continuous"
-        }
-        plain = [
-            i for i in arrays if not (settings["covariates"] or (options.removal_study and _unequal_effort(some[i])))
-        ]
-        fits = fit_ahead([(arrays[i].histories, arrays[i].statistics) for i in plain], options)
-        arrays |= {i: arrays[i]._replace(fits=own) for i, own in zip(plain, fits, strict=True)}
-        yield from map(arrays.get, range(len(some)))
-
-
-def _add_rows(rows: dict[str, list[Row]], period: Row, arrays: _Arrays | None, settings: Settings) -> None:
+def _add_rows(rows: dict[str, list[Row]], period: Row, settings: Settings) -> None:
     kinds = period["histories"] or ()
-    captures = sum(len(kind["caught"]) * kind["animals"] for kind in kinds)
+    captures = sum([len(kind["caught"]) * kind["animals"] for kind in kinds])
     if settings["design"] == "continuous":
         report = _continuous(period, settings, captures)
-    elif arrays:
-        report = _discrete(period, arrays, settings, captures)
+    elif period["occasions"] > 1:
+        report = _discrete(period, settings, captures)
     else:
         report = Report({Label("abundance", "capture"): ONE_OCCASION})
     if kinds and settings["totals"]:
@@ -105,8 +74,10 @@ def _add_rows(rows: dict[str, list[Row]], period: Row, arrays: _Arrays | None, s
     doubts, labels = catch_doubts(period, captures) + length_doubts(period), about(period)
     rows["tests"] += [{**labels, "test": name, **outcome_row(test)} for name, test in report.tests.items()]
     rows["models"] += [{**labels, **model, "status": "ok"} for model in report.models]
-    for label, estimate in report.estimates.items():
-        rows["estimates"].append({**labels, **label._asdict(), **to_row(estimate.with_doubt(*doubts))})
+    for (quantity, method, model, group), estimate in report.estimates.items():
+        row = to_row(estimate.with_doubt(*doubts))
+        row.update(labels, quantity=quantity, method=method, model=model, group=group)
+        rows["estimates"].append(row)
 
 
 def _options(settings: Settings) -> Options:
@@ -120,7 +91,7 @@ def _options(settings: Settings) -> Options:
     )
 
 
-def _discrete(period: Row, arrays: _Arrays, settings: Settings, captures: int) -> Report:
+def _discrete(period: Row, settings: Settings, captures: int) -> Report:
     options = _options(settings)
     formula, effort = settings["covariates"], _unequal_effort(period) if options.removal_study else None
     if effort and "effort" not in columns_of(formula or ""):
@@ -130,12 +101,14 @@ def _discrete(period: Row, arrays: _Arrays, settings: Settings, captures: int) -
         values = replace(values, effort=effort)
     identity = hashlib.sha256(json.dumps([period[name] for name in ("study", "population", "period")]).encode())
     seed = (settings["seed"], int.from_bytes(identity.digest()[:16]))
-    found = analyse_period(arrays.histories, arrays.statistics, options, values, seed, arrays.fits)
+    found = analyse_period(as_arrays.histories(period), as_arrays.period_statistics(period), options, values, seed)
     report = Report(dict(found.estimates), dict(found.classic.tests), _models(found))
     if period["layout"]:
         estimates, tests = analyse_space(period, found, captures)
         report.estimates |= estimates
         report.tests |= tests
+    if not (doubts or effort):
+        return report
     for label, estimate in report.estimates.items():
         takes_covariates = label.model == "average" or "+" in (label.model or "")
         own = list(doubts) if takes_covariates else []
@@ -161,7 +134,7 @@ def _models(found: Findings) -> list[Row]:
     ]
     for method, lines in (("huggins", found.huggins.compared), ("model_average", found.huggins.averaged)):
         best = max(lines, key=lambda line: line.weight, default=None)
-        rows += [{"method": method, **vars(line), "selected": line is best} for line in lines]
+        rows += [{"method": method, **line._asdict(), "selected": line is best} for line in lines]
     return rows
 
 

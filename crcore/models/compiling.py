@@ -1,8 +1,8 @@
 """Compiles the few inner loops of the fitting with numba, which needs no compiler on the machine.
 
 A compiled function is plain Python, and `NUMBA_DISABLE_JIT=1` runs it as such. Its arguments have the types below, or are
-named tuples of them. It returns its results, as an argument may be a copy, and it uses only the functions and constants
-of its own file. Its sums are taken in the order in which they are written, whatever the processor.
+named tuples of them. It returns its results, as an argument may be a copy. From other files it uses only numbers and
+compiled functions. Its sums are taken in the order in which they are written, whatever the processor.
 """
 
 import hashlib
@@ -82,7 +82,20 @@ def _stamp(function: Callable[..., Any]) -> str:
 
     processor = cpu_target.target_context.codegen().magic_tuple()
     made_with = repr((processor, numba.__version__, np.__version__)).encode()
-    return hashlib.sha256(made_with + Path(getfile(function)).read_bytes()).hexdigest()[:12]
+    return hashlib.sha256(made_with + _sources(function)).hexdigest()[:12]
+
+
+def _sources(function: Callable[..., Any]) -> bytes:
+    """All that the function's machine code is made from. numba itself notices a change only in its own file."""
+    sources = Path(getfile(function)).read_bytes()
+    sources += repr([getattr(kind, "_fields", ()) for kind in get_annotations(function).values()]).encode()
+    for name in function.__code__.co_names:
+        used = function.__globals__.get(name)
+        if isinstance(used, compiled) and used._function is not function:
+            sources += _sources(used._function)
+        elif isinstance(used, int | float):
+            sources += repr(used).encode()
+    return sources
 
 
 def _numba_type(kind: Any) -> object:

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import hypot, isfinite, nan
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,15 +83,23 @@ class Estimate:
     def reason(self) -> Reason | None:
         return joined(self.cautions + self.doubts)
 
+    def but(self, **fields: Any) -> Self:
+        """A copy with other values in some fields. It takes a fraction of the time of `dataclasses.replace`."""
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__, **fields)
+        if len(copy.__dict__) > len(self.__dict__):
+            raise TypeError(f"an estimate has no field {sorted(fields.keys() - self.__dict__.keys())}")
+        return copy
+
     def with_caution(self, *reasons: Reason) -> Self:
-        if not (self.estimable and reasons):
+        if not (reasons and self.estimable):
             return self
-        return replace(self, cautions=tuple(dict.fromkeys(self.cautions + reasons)))
+        return self.but(cautions=tuple(dict.fromkeys(self.cautions + reasons)))
 
     def with_doubt(self, *reasons: Reason) -> Self:
-        if not (self.estimable and reasons):
+        if not (reasons and self.estimable):
             return self
-        return replace(self, doubts=tuple(dict.fromkeys(self.doubts + reasons)))
+        return self.but(doubts=tuple(dict.fromkeys(self.doubts + reasons)))
 
 
 def combine(terms: Iterable[tuple[float, Errors]]) -> Errors:

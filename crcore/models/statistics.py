@@ -34,17 +34,17 @@ class PeriodStatistics:
     spans: Counts
     """[k]: last minus first occasion, summed over the animals with k captures."""
 
-    @property
+    @cached_property
     def t(self) -> int:
         return len(self.n)
 
     @cached_property
     def animals(self) -> int:
-        return int(self.u.sum())
+        return int(sum(self.u.tolist()))
 
     @cached_property
     def recaptures(self) -> int:
-        return int(self.m.sum())
+        return int(sum(self.n.tolist())) - self.animals
 
     @cached_property
     def m(self) -> Counts:
@@ -54,12 +54,12 @@ class PeriodStatistics:
     @cached_property
     def M(self) -> Counts:
         """Animals marked before each occasion."""
-        return np.cumsum(self.u) - self.u
+        return self.u.cumsum() - self.u
 
     @cached_property
     def gone(self) -> Counts:
         """Animals lost before each occasion."""
-        return np.cumsum(self.lost) - self.lost
+        return self.lost.cumsum() - self.lost
 
     @cached_property
     def at_large(self) -> Counts:

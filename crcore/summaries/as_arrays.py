@@ -39,8 +39,7 @@ def open_statistics(periods: Sequence[Row]) -> OpenStatistics:
 def histories(row: Row) -> Histories:
     kinds = row["histories"] or ()
     caught = np.zeros((len(kinds), row["occasions"]), dtype=bool)
-    for i, kind in enumerate(kinds):
-        caught[i, [j - 1 for j in kind["caught"]]] = True
+    caught.put([i * row["occasions"] + j - 1 for i, kind in enumerate(kinds) for j in kind["caught"]], True)
     lost, count = (np.array([kind[name] for kind in kinds], dtype=np.int64) for name in ("lost", "animals"))
     return Histories(caught, lost > 0, count)
 

@@ -1,21 +1,22 @@
 """The seven tests of capture probability, and the test of closure (Otis et al. 1978, Appendix K)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from math import comb, inf, isfinite, nan, sqrt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from math import comb, exp, inf, isfinite, log, log1p, nan, sqrt
 
-import numpy as np
-from scipy.special import chdtrc, gammaln, ndtr, xlog1py, xlogy
+from scipy.special.cython_special import chdtrc, ndtr
 
 from crcore.models.closed import m0, mb, mt, removal
 from crcore.models.closed.likelihood_in_n import NO_CATCH, NO_RECAPTURE
 from crcore.models.reasons import Reason
-from crcore.models.statistics import Counts, Floats, PeriodStatistics
+from crcore.models.statistics import PeriodStatistics
 
 LEVEL = 0.05
 FEW_ANIMALS = 10
 MOST_LOST = 0.25
 ALWAYS_CAUGHT = Reason("always_caught", "every animal was caught on every occasion")
+ROUGH = Reason("few_animals", f"rough, as fewer than {FEW_ANIMALS} animals were caught")
 TOO_SMALL = Reason("test_lacks_data", "the expected counts are too small")
 
 
@@ -40,6 +41,9 @@ class Outcome:
     def status(self) -> str:
         return "not_estimable" if not self.made else "caution" if self.reason else "ok"
 
+    def with_reason(self, reason: Reason) -> "Outcome":
+        return Outcome(self.statistic, self.df, self.p_value, reason)
+
 
 def heterogeneity(period: PeriodStatistics) -> Outcome:
     """Test 1, M0 against Mh: the capture frequencies, from 0 up, against the binomial."""
@@ -47,13 +51,12 @@ def heterogeneity(period: PeriodStatistics) -> Outcome:
     size = model.maximum() if period.recaptures else inf
     if size == inf:
         return Outcome(reason=NO_RECAPTURE)
-    p, k = float(model.probabilities(size)[0]), np.arange(t + 1)
+    [p] = model.probabilities(size)
     if p == 1:
         return Outcome(reason=ALWAYS_CAUGHT)
-    ways = gammaln(t + 1) - gammaln(k + 1) - gammaln(t - k + 1)
-    expected = size * np.exp(ways + xlogy(k, p) + xlog1py(t - k, -p))
-    observed = np.append(size - period.animals, period.f)
-    last = int((np.cumsum(expected[::-1]) >= 0.5).sum()) - 1  # pools until the last cell expects 0.5
+    expected = [size * exp(log(comb(t, k)) + k * log(p) + (t - k) * log1p(-p)) for k in range(t + 1)]
+    observed = [size - period.animals, *period.f.tolist()]
+    last = sum([tail >= 0.5 for tail in accumulate(reversed(expected))]) - 1  # pools until the last cell expects 0.5
     return chi_square(_pearson(observed, expected, last), last - 2)
 
 
@@ -62,7 +65,7 @@ def behaviour(period: PeriodStatistics) -> Outcome:
     fit = removal.step(period.u, k=1)
     if fit is None:
         return Outcome(reason=removal.NO_DECLINE)
-    if not (marked := int(period.at_large.sum())):
+    if not (marked := sum(period.at_large.tolist())):
         return Outcome(reason=Reason("losses_on_capture", "no marked animal was released"))
     c = period.recaptures / marked
     variance = mb.probability_variance(fit.p, fit.size, period.t) + c * (1 - c) / marked
@@ -76,31 +79,31 @@ def time(period: PeriodStatistics) -> Outcome:
     size = mt.likelihood(period).maximum() if period.recaptures else inf
     if size == inf:
         return Outcome(reason=NO_RECAPTURE)
-    present = size - period.gone
-    if present.min() <= 0:
+    present = [size - gone for gone in period.gone.tolist()]
+    if min(present) <= 0:
         return Outcome(reason=Reason("losses_on_capture", "every animal was lost before the last occasion"))
-    p = period.n / present
-    if p.min() == 1:
+    p = [n / animals for n, animals in zip(period.n.tolist(), present, strict=True)]
+    if min(p) == 1:
         return Outcome(reason=ALWAYS_CAUGHT)
-    if p.min() == 0 or p.max() == 1:
-        mean = period.n.sum() / present.sum()
-        statistic = present @ (p - mean) ** 2 / (mean * (1 - mean))
+    if min(p) == 0 or max(p) == 1:
+        mean = (period.animals + period.recaptures) / sum(present)
+        statistic = _sum_of_squares(p, mean, present) / (mean * (1 - mean))
         reason = Reason(
             "approximate_test", "an occasion caught no animal or every animal, so the pooled variance is used"
         )
-        return replace(chi_square(statistic, period.t - 1), reason=reason)
-    weights = present / (p * (1 - p))
-    return chi_square(float(weights @ (p - np.average(p, weights=weights)) ** 2), period.t - 1)
+        return chi_square(statistic, period.t - 1).with_reason(reason)
+    weights = [animals / (p_j * (1 - p_j)) for animals, p_j in zip(present, p, strict=True)]
+    mean = sum([weight * p_j for weight, p_j in zip(weights, p, strict=True)]) / sum(weights)
+    return chi_square(_sum_of_squares(p, mean, weights), period.t - 1)
 
 
 def fit_of_mh(period: PeriodStatistics) -> Outcome:
     """Test 4: given the capture frequencies, is the catch even over the occasions?"""
-    t, n = period.t, period.n
-    share = np.arange(1, t + 1) / t
-    variance = float(period.f @ (share * (1 - share)))
+    t, n = period.t, period.n.tolist()
+    variance = sum([f * k / t * (1 - k / t) for k, f in enumerate(period.f.tolist(), start=1)])
     if variance == 0:
         return Outcome(reason=ALWAYS_CAUGHT)
-    return chi_square(((n - n.mean()) ** 2).sum() / variance * (t - 1) / t, t - 1)
+    return chi_square(_sum_of_squares(n, sum(n) / t, [1] * t) / variance * (t - 1) / t, t - 1)
 
 
 def first_captures(period: PeriodStatistics) -> Outcome:
@@ -109,18 +112,19 @@ def first_captures(period: PeriodStatistics) -> Outcome:
     if fit is None:
         return Outcome(reason=removal.NO_DECLINE)
     last = _first_small(fit.expected)
-    return chi_square(_pearson(period.u, fit.expected, last), last - 1)
+    return chi_square(_pearson(period.u.tolist(), fit.expected, last), last - 1)
 
 
 def recaptures(period: PeriodStatistics) -> Outcome:
     """Test 5b: is the probability of recapture constant?"""
     if not period.recaptures:
         return Outcome(reason=NO_RECAPTURE)
-    marked, m = period.at_large[period.at_large > 0], period.m[period.at_large > 0]
-    c = m.sum() / marked.sum()
+    marked = [M for M in period.at_large.tolist() if M > 0]
+    c = period.recaptures / sum(marked)
     if c == 1:
         return Outcome(reason=Reason("always_caught", "every marked animal was recaptured on every occasion"))
-    return chi_square(marked @ (m / marked - c) ** 2 / (c * (1 - c)), len(marked) - 1)
+    shares = [m / M for m, M in zip(period.m.tolist(), period.at_large.tolist(), strict=True) if M > 0]
+    return chi_square(_sum_of_squares(shares, c, marked) / (c * (1 - c)), len(marked) - 1)
 
 
 def fit_of_mb(period: PeriodStatistics) -> Outcome:
@@ -130,20 +134,20 @@ def fit_of_mb(period: PeriodStatistics) -> Outcome:
         return chi_square(first.statistic + again.statistic, first.df + again.df)
     if first.made or again.made:
         part, name = (first, "5a") if first.made else (again, "5b")
-        return replace(part, reason=Reason("partial_test", f"only part {name} could be made"))
+        return part.with_reason(Reason("partial_test", f"only part {name} could be made"))
     return first
 
 
 def fit_of_mt(period: PeriodStatistics) -> Outcome:
     """Test 6, Leslie's: do the animals first caught together differ in their number of recaptures?"""
     statistic, df = 0.0, 0
-    again = np.arange(period.t)
     for j in range(period.t - 3):
         if (u := int(period.u[j])) >= 20:
-            mean = period.cohort_f[j] @ again / u
-            variance = mean - ((period.cohort_n[j, j + 1 :] / u) ** 2).sum()
+            animals = period.cohort_f[j].tolist()  # by their number of recaptures
+            mean = sum([again * count for again, count in enumerate(animals)]) / u
+            variance = mean - sum([(caught / u) ** 2 for caught in period.cohort_n[j, j + 1 :].tolist()])
             if variance > 1e-12:
-                statistic += period.cohort_f[j] @ (again - mean) ** 2 / variance
+                statistic += _sum_of_squares(range(period.t), mean, animals) / variance
                 df += u - 1
     if not df:
         return Outcome(
@@ -157,30 +161,30 @@ def fit_of_mt(period: PeriodStatistics) -> Outcome:
 def behaviour_given_heterogeneity(period: PeriodStatistics) -> Outcome:
     """Test 7, Mh against Mbh: given how often an animal was caught, was its first capture early or late?"""
     t, statistic, df = period.t, 0.0, 0
-    for k in range(1, t):
-        if f := int(period.f[k - 1]):
-            expected = f * np.array([comb(t - j, k - 1) / comb(t, k) for j in range(1, t - k + 2)])
+    for k, f in enumerate(period.f.tolist()[:-1], start=1):
+        if f:
+            expected = [f * (comb(t - j, k - 1) / comb(t, k)) for j in range(1, t - k + 2)]
             last = _first_small(expected)
-            statistic += _pearson(period.cohort_f[: t - k + 1, k - 1], expected, last)
+            statistic += _pearson(period.cohort_f[: t - k + 1, k - 1].tolist(), expected, last)
             df += last
     return chi_square(statistic, df)
 
 
 def closure(period: PeriodStatistics) -> Outcome:
     """Are first and last captures closer together than in a closed population? One-sided, on z."""
-    t = period.t
-    k = np.flatnonzero(period.f[1 : t - 1]) + 2
-    if not len(k):
+    t, frequencies, spans = period.t, period.f.tolist(), period.spans.tolist()
+    excess = variance = 0.0
+    for k in range(2, t):
+        if f := frequencies[k - 1]:
+            excess += spans[k - 1] / f - (k - 1) * (t + 1) / (k + 1)
+            variance += 2 * (t - k) * (k - 1) * (t + 1) / ((k + 2) * (k + 1) ** 2 * f)
+    if not variance:
         return Outcome(
             reason=Reason("test_lacks_data", "needs animals caught more than once but not on every occasion")
         )
-    f = period.f[k - 1]
-    excess = period.spans[k - 1] / f - (k - 1) * (t + 1) / (k + 1)
-    variance = 2 * (t - k) * (k - 1) * (t + 1) / ((k + 2) * (k + 1) ** 2 * f)
-    z = float(excess.sum()) / sqrt(variance.sum())
-    reason = (
-        Reason("few_recaptures", "rough, as 10 or fewer animals were recaptured") if period.f[1:].sum() <= 10 else None
-    )
+    z = excess / sqrt(variance)
+    few = sum(frequencies[1:]) <= 10
+    reason = Reason("few_recaptures", "rough, as 10 or fewer animals were recaptured") if few else None
     return Outcome(z, None, float(ndtr(z)), reason)
 
 
@@ -215,10 +219,8 @@ def check_assumptions(period: PeriodStatistics) -> dict[str, Outcome]:
             )
         else:
             outcome = test(tested)
-        if outcome.status == "ok" and tested.animals < FEW_ANIMALS:
-            outcome = replace(
-                outcome, reason=Reason("few_animals", f"rough, as fewer than {FEW_ANIMALS} animals were caught")
-            )
+        if tested.animals < FEW_ANIMALS and outcome.status == "ok":
+            outcome = outcome.with_reason(ROUGH)
         outcomes[name] = outcome
     return outcomes
 
@@ -226,19 +228,28 @@ def check_assumptions(period: PeriodStatistics) -> dict[str, Outcome]:
 def chi_square(statistic: float, df: int) -> Outcome:
     if df < 1 or not isfinite(statistic):
         return Outcome(reason=TOO_SMALL)
-    return Outcome(float(statistic), df, float(chdtrc(df, statistic)))
+    return Outcome(float(statistic), df, float(chdtrc(float(df), float(statistic))))
 
 
-def _first_small(expected: Floats) -> int:
+def _sum_of_squares(values: Sequence[float], mean: float, weights: Sequence[float]) -> float:
+    return sum([weight * (value - mean) ** 2 for value, weight in zip(values, weights, strict=True)])
+
+
+def _first_small(expected: Sequence[float]) -> int:
     """The first cell that expects less than 2, or else the last cell."""
-    small = np.flatnonzero(expected < 2 - 1e-9)
-    return int(small[0]) if len(small) else len(expected) - 1
+    for cell, due in enumerate(expected):
+        if due < 2 - 1e-9:
+            return cell
+    return len(expected) - 1
 
 
-def _pearson(observed: Counts | Floats, expected: Floats, last: int) -> float:
+def _pearson(observed: Sequence[float], expected: Sequence[float], last: int) -> float:
     """Pearson's statistic, with the cells from `last` on pooled."""
-    cells = np.arange(last + 1)
-    seen, due = np.add.reduceat(observed, cells), np.add.reduceat(expected, cells)
-    if ((due == 0) & (seen > 0)).any():
-        return inf
-    return float(((seen - due)[due > 0] ** 2 / due[due > 0]).sum())
+    statistic = 0.0
+    for cell in range(last + 1):
+        seen, due = (observed[cell], expected[cell]) if cell < last else (sum(observed[last:]), sum(expected[last:]))
+        if due > 0:
+            statistic += (seen - due) ** 2 / due
+        elif due == 0 and seen > 0:
+            return inf
+    return statistic

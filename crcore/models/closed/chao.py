@@ -1,7 +1,6 @@
 """Chao's (1987) lower bound on abundance under model Mh."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import sqrt
 
 from crcore.models import intervals
@@ -19,7 +18,7 @@ def chao(period: PeriodStatistics) -> Estimate:
     >>> round(chao(with_frequencies([43, 16, 8, 6, 0, 2, 1], t=18)).value)
     134
     """
-    f1, f2 = map(int, period.complete.f[:2])
+    f1, f2 = period.complete.f.tolist()[:2]
     if f2 == 0:
         return Estimate.not_estimable(Reason("unsuitable_frequencies", "no animal was caught exactly twice"))
     ratio = f1 / f2
@@ -56,4 +55,4 @@ def chao_n1(period: PeriodStatistics) -> Estimate:
     if not found.estimable:
         return found
     ratio, factor = f1 / f2, (value - whole.animals) / (f1**2 / (2 * f2))
-    return replace(found, se=sqrt(f2 * (factor**2 * (ratio**4 / 4 + ratio**3) + factor * ratio**2 / 2)))
+    return found.but(se=sqrt(f2 * (factor**2 * (ratio**4 / 4 + ratio**3) + factor * ratio**2 / 2)))

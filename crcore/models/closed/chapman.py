@@ -1,7 +1,5 @@
 """The two-sample estimator."""
 
-from dataclasses import replace
-
 from crcore.models import intervals
 from crcore.models.closed.likelihood_in_n import NO_RECAPTURE, Likelihood
 from crcore.models.estimate import Estimate
@@ -27,7 +25,8 @@ def two_samples(marked: int, caught: int, recaptured: int) -> Estimate:
 def chapman(period: PeriodStatistics) -> Estimate:
     """The first half of the occasions against the second. Animals lost in the first half are added back."""
     half, both = period.t // 2, period.in_both_halves
-    lost = int(period.gone[half])
-    size = two_samples(int(period.M[half]) - lost, int(period.u[half:].sum()) + both, both)
-    shifted = {name: getattr(size, name) + lost for name in ("value", "lower", "upper", "uncapped")}
-    return replace(size, **shifted) if lost else size
+    marked, lost = int(period.M[half]), int(period.gone[half])
+    size = two_samples(marked - lost, period.animals - marked + both, both)
+    if not lost:
+        return size
+    return size.but(**{name: getattr(size, name) + lost for name in ("value", "lower", "upper", "uncapped")})

@@ -101,12 +101,15 @@ def fit_period(period: PeriodStatistics, excluded: Collection[str] = (), removal
     """Tests, estimates and selects, for two occasions or more. `excluded` names the models that biology rules out."""
     tests = check_assumptions(period)
     abundance, probability = {}, {}
+    doubts: dict[str, list[Reason]] = {}
     for method, estimator in ESTIMATORS.items():
         if removal_study and estimator.model not in REMOVAL_MODELS:
             continue
         size = estimator.abundance(period) if period.animals else Estimate.not_estimable(NO_CATCH)
         if size.estimable:
-            size = size.with_doubt(*model_doubts(period, estimator.model, tests))
+            if estimator.model not in doubts:
+                doubts[estimator.model] = model_doubts(period, estimator.model, tests)
+            size = size.with_doubt(*doubts[estimator.model])
         abundance[method] = size
         if estimator.probability:
             found = estimator.probability(period, size) if size.estimable else size
@@ -115,7 +118,7 @@ def fit_period(period: PeriodStatistics, excluded: Collection[str] = (), removal
     allowed = [model for model in MODELS if model in scores and model not in excluded]
     selected = max(allowed, key=lambda model: scores[model], default=None)
     order = [] if removal_study else ranked(scores, excluded)
-    none_released = period.gone.any() and not period.at_large.any()
+    none_released = period.gone[-1] and not period.at_large.any()
     if removal_study or none_released:
         order += [model for model in REMOVAL_MODELS if model not in excluded]
     used = next((model for model in order if abundance[CLASSIC[model]].estimable), None)
@@ -141,7 +144,7 @@ def ranked(scores: Mapping[str, float], excluded: Collection[str]) -> list[str]:
 
 def data_doubts(period: PeriodStatistics, tests: Mapping[str, Outcome], needs_recaptures: bool) -> list[Reason]:
     """The doubts about a period's abundance that hold whatever the model."""
-    doubts = [FINDINGS["closure"]] if tests.get("closure", Outcome()).rejected else []
+    doubts = [FINDINGS["closure"]] if "closure" in tests and tests["closure"].rejected else []
     if period.animals < FEW_ANIMALS:
         doubts.append(FEW_CAUGHT)
     elif period.recaptures < FEW_RECAPTURES and needs_recaptures:

@@ -5,12 +5,11 @@ from collections.abc import Hashable, Sequence
 from math import inf, lgamma, log, nan, sqrt
 
 import numpy as np
-from scipy.special import digamma
 
 from crcore.models import intervals
 from crcore.models.closed.coverage import captures, squared_cv
 from crcore.models.closed.frequencies import value_and_variance
-from crcore.models.closed.likelihood_in_n import NO_CATCH, NO_RECAPTURE, Profile
+from crcore.models.closed.likelihood_in_n import NO_CATCH, NO_RECAPTURE, Profile, slope_of_factorials
 from crcore.models.estimate import Estimate
 from crcore.models.reasons import Reason
 
@@ -28,7 +27,7 @@ class Poisson(Profile):
 
     def slope(self, size: float) -> float:
         """Equation 2.3."""
-        return float(digamma(size + 1) - digamma(size - self.seen + 1)) - self.total / size
+        return slope_of_factorials(size, self.seen) - self.total / size
 
     def variance(self, size: float) -> float:
         """Equation 2.5."""

@@ -16,12 +16,12 @@ from crcore.models.statistics import PeriodStatistics
 
 def squared_cv(f: Sequence[complex], coverage: complex, pairs: complex) -> complex:
     """`pairs` is the number of ordered pairs of captures that could have been of one animal."""
-    cv2 = sum(f) / coverage * sum(k * (k + 1) * count for k, count in enumerate(f)) / pairs - 1
+    cv2 = sum(f) / coverage * sum([k * (k + 1) * count for k, count in enumerate(f)]) / pairs - 1
     return cv2 if cv2.real > 0 else 0
 
 
 def captures(f: Sequence[complex]) -> complex:
-    return sum(k * count for k, count in enumerate(f, start=1))
+    return sum([k * count for k, count in enumerate(f, start=1)])
 
 
 def chao_mth(period: PeriodStatistics) -> Estimate:
@@ -56,8 +56,9 @@ def _estimate(period: PeriodStatistics, corrected: bool) -> Estimate:
 
     def size(f: Sequence[complex]) -> complex:
         singletons = f[0] - 2 * f[1] / (t - 1) if corrected else f[0]
-        coverage = 1 - singletons / captures(f)
-        g = squared_cv(f, coverage, pairs * (captures(f) / sum(n)) ** 2)
+        caught = captures(f)
+        coverage = 1 - singletons / caught
+        g = squared_cv(f, coverage, pairs * (caught / sum(n)) ** 2)
         return (sum(f) + f[0] * g) / coverage
 
     value, variance = value_and_variance(size, whole.f.tolist())

@@ -4,20 +4,19 @@ Each order is a weighted sum of the capture frequencies. Orders are tested in tu
 and the estimate is interpolated between the last that differs from its successor and the first that does not.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
 from math import comb, factorial, inf
 
-import numpy as np
-from scipy.special import chdtrc
+from scipy.special.cython_special import chdtrc
 
 from crcore.models import intervals
 from crcore.models.closed.likelihood_in_n import NO_RECAPTURE
 from crcore.models.closed.m0 import m0_ceiling
 from crcore.models.estimate import Estimate
 from crcore.models.reasons import Reason
-from crcore.models.statistics import Counts, Floats, PeriodStatistics
+from crcore.models.statistics import PeriodStatistics
 
 HIGHEST_ORDER = 5
 CRITICAL = 3.84
@@ -25,31 +24,37 @@ CRITICAL = 3.84
 
 
 @cache
-def coefficients(t: int, k: int) -> Floats:
+def coefficients(t: int, k: int) -> tuple[float, ...]:
     """The weights of f_1 to f_t in order k, from equations 4 and 5. Order 0 counts the animals caught.
 
-    >>> coefficients(t=5, k=1).tolist()
-    [1.8, 1.0, 1.0, 1.0, 1.0]
+    >>> coefficients(t=5, k=1)
+    (1.8, 1.0, 1.0, 1.0, 1.0)
     """
     weights = [Fraction(1)] * t
     for i in range(1, k + 1):
         term = Fraction((-1) ** i * comb(k, i) * (t - i) ** k, factorial(k) * comb(t, i))
         for r in range(1, i + 1):
             weights[r - 1] -= term * comb(t - r, i - r)
-    return np.array(weights, dtype=float)
+    return tuple(map(float, weights))
 
 
-def size_and_variance(weights: Floats, f: Counts) -> tuple[float, float]:
+def size_and_variance(weights: Sequence[float], f: Sequence[int]) -> tuple[float, float]:
     """Equation 7."""
-    size = float(weights @ f)
-    return size, float(weights**2 @ f) - size
+    size = squares = 0.0
+    for a, count in zip(weights, f, strict=True):
+        size += a * count
+        squares += a**2 * count
+    return size, squares - size
 
 
-def difference(f: Counts, k: int) -> float:
+def difference(f: Sequence[int], k: int) -> float:
     """Chi-square, on 1 degree of freedom, for the difference between orders k and k + 1."""
-    change, seen = coefficients(len(f), k + 1) - coefficients(len(f), k), int(f.sum())
-    gap = float(change @ f)
-    variance = seen / max(seen - 1, 1) * (float(change**2 @ f) - gap**2 / seen)
+    t, seen = len(f), sum(f)
+    gap = squares = 0.0
+    for higher, lower, count in zip(coefficients(t, k + 1), coefficients(t, k), f, strict=True):
+        gap += (higher - lower) * count
+        squares += (higher - lower) ** 2 * count
+    variance = seen / max(seen - 1, 1) * (squares - gap**2 / seen)
     if abs(gap) < 1e-12:
         return 0.0
     return gap**2 / variance if variance > 1e-12 else inf
@@ -78,8 +83,10 @@ def jackknife_1978(period: PeriodStatistics) -> Estimate:
     """
 
     def share(before: float, after: float, m: int) -> float:
-        low, high = chdtrc(1, [before, after])
-        return float(np.clip((0.05 - low) / (high - low), 0, 1)) if m > 1 else 1.0
+        if m == 1:
+            return 1.0
+        low, high = float(chdtrc(1.0, before)), float(chdtrc(1.0, after))
+        return min(max((0.05 - low) / (high - low), 0.0), 1.0)
 
     return _interpolated(period, share)
 
@@ -90,19 +97,20 @@ def _interpolated(period: PeriodStatistics, share: Callable[[float, float, int],
     m is the first order that does not differ from the next. `share` gives its weight against order m - 1, from
     the chi-squares of the two.
     """
-    f, t = period.complete.f, period.t
+    f, t = period.complete.f.tolist(), period.t
     if not period.complete.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)
     highest = min(HIGHEST_ORDER, t - 1)
     m = next((k for k in range(1, min(HIGHEST_ORDER, t)) if difference(f, k) < CRITICAL), None)
+    weights: Sequence[float]
     if m is None:
         weights = coefficients(t, highest)
     else:
         c = share(difference(f, m - 1), difference(f, m), m)
-        weights = c * coefficients(t, m) + (1 - c) * coefficients(t, m - 1)
+        weights = [c * a + (1 - c) * b for a, b in zip(coefficients(t, m), coefficients(t, m - 1), strict=True)]
     doubts = []
     size, variance = size_and_variance(weights, f)
-    if size < f.sum() - 1e-9 or variance < -1e-9:
+    if size < sum(f) - 1e-9 or variance < -1e-9:
         size, variance = size_and_variance(coefficients(t, 1), f)
         doubts.append(
             Reason(

@@ -1,13 +1,13 @@
 """Likelihoods in N alone, and the one that M0, Mt, Mb and the removal models share (Otis et al. 1978, B-D, H)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from math import expm1, inf, lgamma, log, log1p, prod
 
 import scipy
-from scipy.special import digamma
+from scipy.special.cython_special import psi as digamma
 
 from crcore.models import intervals
 from crcore.models.estimate import Estimate
@@ -18,6 +18,11 @@ STRIDE = 0.7
 HOPELESS_CV = 2.5
 NO_CATCH = Reason("nothing_caught", "no animal was caught")
 NO_RECAPTURE = Reason("no_recaptures", "no marked animal was recaptured")
+
+
+def slope_of_factorials(size: float, seen: int) -> float:
+    """The derivative of log(N! / (N - seen)!)."""
+    return float(digamma(size + 1.0) - digamma(size - seen + 1.0))
 
 
 class Profile(ABC):
@@ -33,11 +38,13 @@ class Profile(ABC):
 
     def maximum(self) -> float:
         """The real N of highest likelihood, or infinity if the likelihood keeps rising."""
+        slopes: dict[float, float] = {}
 
-        @cache
         def slope(log_missed: float) -> float:
             """On this scale the slope is nearly straight, so its root takes few steps to find."""
-            return self.slope(self.seen + expm1(log_missed))
+            if log_missed not in slopes:
+                slopes[log_missed] = self.slope(self.seen + expm1(log_missed))
+            return slopes[log_missed]
 
         low = high = log1p(self.seen / 4)
         while slope(high) > 0:
@@ -52,22 +59,36 @@ class Profile(ABC):
 
     def limits(self, size: float) -> tuple[float, float]:
         """The 95% profile interval around the maximum `size`. It may have no upper end."""
+        return self.lower_limit(size), self.upper_limit(size)
+
+    def lower_limit(self, size: float) -> float:
         if size == inf:
-            return self.seen, inf
-        height = cache(self.log)
+            return self.seen
+        excess = self._excess(size)
+        if excess(self.seen) < 0:
+            return float(scipy.optimize.brentq(excess, self.seen, size, xtol=1e-7))
+        return float(self.seen)
 
-        def excess(value: float) -> float:
-            return height(value) - height(size) + intervals.Z**2 / 2
-
-        lower = float(self.seen)
-        if excess(lower) < 0:
-            lower = float(scipy.optimize.brentq(excess, lower, size, xtol=1e-7))
-        high = 2 * size
+    def upper_limit(self, size: float) -> float:
+        if size == inf:
+            return inf
+        excess, high = self._excess(size), 2 * size
         while excess(high) > 0:
             high *= 2
             if high > SEARCH_LIMIT * self.seen:
-                return lower, inf
-        return lower, float(scipy.optimize.brentq(excess, size, high, xtol=1e-7))
+                return inf
+        return float(scipy.optimize.brentq(excess, size, high, xtol=1e-7))
+
+    def _excess(self, size: float) -> Callable[[float], float]:
+        """How far the log-likelihood of any N lies above that of the limits."""
+        heights = {size: self.log(size)}
+
+        def excess(value: float) -> float:
+            if value not in heights:
+                heights[value] = self.log(value)
+            return heights[value] - heights[size] + intervals.Z**2 / 2
+
+        return excess
 
     def estimate(self, size: float, variance: float) -> Estimate:
         if size == inf:
@@ -76,8 +97,8 @@ class Profile(ABC):
             return Estimate.not_estimable(
                 Reason("unbounded", "the likelihood is too flat to put an upper limit on abundance")
             )
-        found = intervals.abundance(size, variance, self.seen, lambda: self.limits(size)[1])
-        return replace(found, profile=lambda: self.limits(size)) if found.estimable else found
+        found = intervals.abundance(size, variance, self.seen, lambda: self.upper_limit(size))
+        return found.but(profile=lambda: self.limits(size)) if found.estimable else found
 
 
 @dataclass(unsafe_hash=True)
@@ -101,13 +122,14 @@ class Likelihood(Profile):
 
     def log(self, size: float) -> float:
         total = lgamma(size + 1) - lgamma(size - self.seen + 1)
-        for (captures, _, _), trials in zip(self.groups, self.trials(size), strict=True):
+        for captures, occasions, lacking in self.groups:
+            trials = occasions * size - lacking
             if 0 < captures < trials:
                 total += captures * log(captures / trials) + (trials - captures) * log1p(-captures / trials)
         return total
 
     def slope(self, size: float) -> float:
-        total = float(digamma(size + 1) - digamma(size - self.seen + 1))
+        total = slope_of_factorials(size, self.seen)
         for captures, occasions, lacking in self.groups:
             if captures:
                 p = captures / (occasions * size - lacking)
@@ -137,8 +159,13 @@ class Likelihood(Profile):
         return self.estimate(size, self.variance(size))
 
     def ceiling(self) -> float:
-        return self.limits(self.maximum())[1]
+        return _ceiling(self)
 
 
-# The estimators and the tests of a period ask for the same few maxima.
+# The estimators and the tests of a period ask for the same few maxima and limits.
 _maximum = lru_cache(maxsize=16)(Profile.maximum)
+
+
+@lru_cache(maxsize=16)
+def _ceiling(model: Likelihood) -> float:
+    return model.upper_limit(model.maximum())

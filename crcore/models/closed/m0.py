@@ -7,7 +7,7 @@ from crcore.models.statistics import PeriodStatistics
 
 
 def likelihood(period: PeriodStatistics) -> Likelihood:
-    return Likelihood(period.animals, ((int(period.n.sum()), period.t, int(period.gone.sum())),))
+    return Likelihood(period.animals, ((period.animals + period.recaptures, period.t, sum(period.gone.tolist())),))
 
 
 def m0(period: PeriodStatistics) -> Estimate:

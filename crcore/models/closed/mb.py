@@ -27,5 +27,5 @@ def probability_variance(p: float, size: float, t: int) -> float:
 
 def mb_probability(period: PeriodStatistics, size: Estimate) -> Estimate:
     """The chance that an unmarked animal is caught on one occasion."""
-    p = period.animals / (period.t * size.value - int(period.M.sum()))
+    p = period.animals / (period.t * size.value - sum(period.M.tolist()))
     return intervals.proportion(p, probability_variance(p, size.value, period.t))

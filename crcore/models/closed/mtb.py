@@ -8,9 +8,10 @@ from math import exp, inf, lgamma, log, log1p, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, zeta
+from scipy.special import zeta
 
-from crcore.models.closed.likelihood_in_n import NO_RECAPTURE, Profile
+from crcore.models.closed.likelihood_in_n import NO_RECAPTURE, Profile, slope_of_factorials
+from crcore.models.compiling import Matrix, compiled
 from crcore.models.estimate import Estimate
 from crcore.models.intervals import SEARCH_LIMIT
 from crcore.models.reasons import Reason
@@ -33,18 +34,19 @@ class Proportional(Profile):
         self.seen = period.animals
         self.recaptures = period.recaptures
         self.log_theta = 0.0
-        self.occasions = []
-        columns = (period.n.tolist(), np.cumsum(period.u).tolist(), period.at_large.tolist(), period.m.tolist())
+        occasions = []
+        columns = (period.n.tolist(), period.u.cumsum().tolist(), period.at_large.tolist(), period.m.tolist())
         for caught, marked_by_now, at_large, recaptured in zip(*columns, strict=True):
             if caught:
                 marked_and_missed = at_large - recaptured + TINY if at_large else 0.0
-                self.occasions.append((caught, marked_by_now, marked_and_missed))
+                occasions.append((caught, marked_by_now, marked_and_missed))
+        self.occasions = np.array(occasions, dtype=float)
 
     def log(self, size: float) -> float:
         return lgamma(size + 1) - lgamma(size - self.seen + 1) + self._at_best_theta(size).value
 
     def slope(self, size: float) -> float:
-        return float(digamma(size + 1) - digamma(size - self.seen + 1)) + self._at_best_theta(size).slope
+        return slope_of_factorials(size, self.seen) + self._at_best_theta(size).slope
 
     def maximum(self) -> float:
         """There may be a second peak at the number caught, where the last occasion's p reaches 1."""
@@ -60,45 +62,53 @@ class Proportional(Profile):
         return 1 / information if information > 0 else inf
 
     def _at_best_theta(self, size: float) -> Binomial:
-        """The binomial part of the log-likelihood at this N, maximised over theta and each p.
+        """Each search for theta starts where the last one ended."""
+        self.log_theta, value, slope, second = best_theta(size, self.log_theta, self.recaptures, self.occasions)
+        return Binomial(value, slope, second)
 
-        An occasion that catches n animals, and misses a unmarked and d marked ones, adds
-        n log p + a log(1 - p) + d log(1 - theta p); each recapture adds log theta. The sums named by_n, by_theta, nn
-        and so on are derivatives in N and log theta with each p at its best; theta_theta has its sign reversed.
-        """
-        low, high = -20.0, 20.0
-        for _ in range(80):
-            theta = exp(self.log_theta)
-            value, by_theta = self.recaptures * self.log_theta, float(self.recaptures)
-            by_n = nn = n_theta = theta_theta = 0.0
-            for n, marked, d in self.occasions:
-                a = size - marked + TINY
-                b = n * (1 + theta) + a + d * theta
-                root = sqrt((n * (1 - theta) + a - d * theta) ** 2 + 4 * a * d * theta)
-                p = 2 * n / (b + root) if d else n / (n + a)
-                c = min(theta * p, 1 - 1e-15) if d else 0.0
-                p = min(p, 1 - 1e-15)
-                odds = p / (1 - p)
-                again = d * c / (1 - c) ** 2
-                first = a * odds / (1 - p)
-                value += n * log(p) + a * log1p(-p) + d * log1p(-c)
-                by_n += log1p(-p)
-                by_theta -= d * c / (1 - c)
-                nn += odds**2 / (first + again)
-                n_theta += odds * again / (first + again)
-                theta_theta += again * first / (first + again)
-            step = by_theta / theta_theta
-            if abs(step) < 1e-4 or high - low < 1e-9:
-                break
-            if step > 0:
-                low = self.log_theta
-            else:
-                high = self.log_theta
-            ahead = self.log_theta + max(min(step, 1.0), -1.0)
-            self.log_theta = ahead if low < ahead < high else (low + high) / 2
-        if abs(step) >= 1e-4:  # only a short last step is taken on trust, to first order
-            step = 0.0
-        return Binomial(value + by_theta * step / 2, by_n + n_theta * step, nn + n_theta**2 / theta_theta)
+
+@compiled
+def best_theta(size: float, log_theta: float, recaptures: int, occasions: Matrix) -> tuple[float, float, float, float]:
+    """The best log theta at this N, and the fields of `Binomial` there, with each p at its best.
+
+    An occasion that catches n animals, and misses a unmarked and d marked ones, adds
+    n log p + a log(1 - p) + d log(1 - theta p); each recapture adds log theta. The sums named by_n, by_theta, nn
+    and so on are derivatives in N and log theta with each p at its best; theta_theta has its sign reversed.
+    """
+    low, high = -20.0, 20.0
+    for _ in range(80):
+        theta = exp(log_theta)
+        value, by_theta = recaptures * log_theta, float(recaptures)
+        by_n = nn = n_theta = theta_theta = 0.0
+        for j in range(len(occasions)):
+            n, marked, d = occasions[j, 0], occasions[j, 1], occasions[j, 2]
+            a = size - marked + TINY
+            b = n * (1 + theta) + a + d * theta
+            root = sqrt((n * (1 - theta) + a - d * theta) ** 2 + 4 * a * d * theta)
+            p = 2 * n / (b + root) if d else n / (n + a)
+            c = min(theta * p, 1 - 1e-15) if d else 0.0
+            p = min(p, 1 - 1e-15)
+            odds = p / (1 - p)
+            again = d * c / (1 - c) ** 2
+            first = a * odds / (1 - p)
+            value += n * log(p) + a * log1p(-p) + d * log1p(-c)
+            by_n += log1p(-p)
+            by_theta -= d * c / (1 - c)
+            nn += odds**2 / (first + again)
+            n_theta += odds * again / (first + again)
+            theta_theta += again * first / (first + again)
+        step = by_theta / theta_theta
+        if abs(step) < 1e-4 or high - low < 1e-9:
+            break
+        if step > 0:
+            low = log_theta
+        else:
+            high = log_theta
+        ahead = log_theta + max(min(step, 1.0), -1.0)
+        log_theta = ahead if low < ahead < high else (low + high) / 2
+    if abs(step) >= 1e-4:  # only a short last step is taken on trust, to first order
+        step = 0.0
+    return log_theta, value + by_theta * step / 2, by_n + n_theta * step, nn + n_theta**2 / theta_theta
 
 
 def mtb(period: PeriodStatistics) -> Estimate:

@@ -43,7 +43,7 @@ def norris_pollock_mh(period: PeriodStatistics, samples: int, rng: np.random.Gen
 def norris_pollock_mbh(period: PeriodStatistics, samples: int, rng: np.random.Generator) -> Estimate:
     if period.t < 3:
         return TOO_SHORT
-    if not declines(period.u, 1):
+    if not declines(period.u.tolist(), 1):
         return Estimate.not_estimable(NO_DECLINE)
     return _estimate(period.u, chances_of_first_captures(period.t), period.animals, samples, rng)
 

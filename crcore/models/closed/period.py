@@ -9,8 +9,8 @@ import numpy as np
 
 from crcore.models import intervals
 from crcore.models.closed.classic_analysis import ESTIMATORS, PeriodFit, data_doubts, fit_period, model_doubts
-from crcore.models.closed.huggins.family import Covariates, Fits
-from crcore.models.closed.huggins.model_set import HugginsFit, fit_huggins, fit_together
+from crcore.models.closed.huggins.family import Covariates
+from crcore.models.closed.huggins.model_set import HugginsFit, fit_huggins
 from crcore.models.closed.norris_pollock import norris_pollock_mbh, norris_pollock_mh
 from crcore.models.estimate import Estimate
 from crcore.models.histories import Histories
@@ -53,13 +53,9 @@ def analyse_period(
     options: Options,
     covariates: Covariates | None = None,
     seed: Sequence[int] = (0,),
-    fits: Fits | None = None,
 ) -> Findings:
-    """`period` holds the statistics of `histories`, which need two occasions or more. `seed` is the bootstrap's.
-
-    `fits` are its own from `fit_ahead`, which saves time and changes no result.
-    """
-    found = _with_intervals(_fit(histories, period, options, covariates, fits), histories, options, covariates, seed)
+    """`period` holds the statistics of `histories`, which need two occasions or more. `seed` is the bootstrap's."""
+    found = _with_intervals(_fit(histories, period, options, covariates), histories, options, covariates, seed)
     if not (options.nonparametric and period.animals):
         return found
     estimates = dict(found.estimates)
@@ -69,11 +65,6 @@ def analyse_period(
             doubts = model_doubts(period, model, found.classic.tests)
             estimates[Label("abundance", "norris_pollock", model)] = size.with_doubt(*doubts)
     return replace(found, estimates=estimates)
-
-
-def fit_ahead(periods: Sequence[tuple[Histories, PeriodStatistics]], options: Options) -> list[Fits | None]:
-    """Fits the Huggins models of many periods that have no covariates, all at once."""
-    return fit_together(periods, options.excluded, options.heterogeneity, options.removal_study)
 
 
 def _with_intervals(
@@ -95,19 +86,13 @@ def profiled(size: Estimate) -> Estimate:
     lower, upper = size.profile()
     if upper == inf:
         return Estimate.not_estimable(Reason("unbounded", "the profile-likelihood interval has no upper end"))
-    return replace(size, lower=lower, upper=max(upper, lower + 0.5))
+    return size.but(lower=lower, upper=max(upper, lower + 0.5))
 
 
-def _fit(
-    histories: Histories,
-    period: PeriodStatistics,
-    options: Options,
-    covariates: Covariates | None,
-    fits: Fits | None = None,
-) -> Findings:
+def _fit(histories: Histories, period: PeriodStatistics, options: Options, covariates: Covariates | None) -> Findings:
     classic = fit_period(period, options.excluded, options.removal_study)
     huggins = fit_huggins(
-        histories, period, options.excluded, options.heterogeneity, covariates, options.removal_study, fits
+        histories, period, options.excluded, options.heterogeneity, covariates, options.removal_study
     )
     doubts = data_doubts(period, classic.tests, needs_recaptures=not options.removal_study)
     estimates = {
@@ -165,7 +150,7 @@ def _bootstrapped(
         if label == AVERAGE:  # resamples do not show the priors' doubt, and alone cover too rarely
             lower, upper, se = min(lower, first.lower), max(upper, first.upper), max(se, first.se)
         errors = {source: weight * se / first.se for source, weight in first.errors.items()}
-        resampled = replace(first, se=se, lower=float(lower), upper=upper, errors=errors)
+        resampled = first.but(se=se, lower=float(lower), upper=upper, errors=errors)
         estimates[label] = (
             resampled if first.cautions else resampled.with_caution(*intervals.precision(first.value, se))
         )

@@ -14,7 +14,7 @@ def pollock_otto(period: PeriodStatistics) -> Estimate:
     53.0
     """
     t, last = period.t, int(period.u[-1])
-    if not removal.declines(period.u, k=1):
+    if not removal.declines(period.u.tolist(), k=1):
         return Estimate.not_estimable(removal.NO_DECLINE)
     size = period.animals + (t - 1) * last
     # No new animal on the last occasion is consistent with a mean of up to 3.

@@ -1,6 +1,5 @@
 """The two regression estimators (Seber 1982). Their variances come from the scatter about the line."""
 
-from dataclasses import replace
 from math import sqrt
 
 from scipy.special import stdtrit
@@ -26,9 +25,12 @@ def removal_regression(period: PeriodStatistics) -> Estimate:
     t = period.t
     if t < 3:
         return Estimate.not_estimable(Reason("too_few_occasions", "needs at least 3 occasions"))
-    mean_marked, mean_new = float(period.M.sum()) / t, period.animals / t
-    x, y = period.M - mean_marked, period.u - mean_new
-    xx, xy, yy = float(x @ x), float(x @ y), float(y @ y)
+    M, u = period.M.tolist(), period.u.tolist()
+    mean_marked, mean_new = sum(M) / t, sum(u) / t
+    xx = xy = yy = 0.0
+    for marked, new in zip(M, u, strict=True):
+        x, y = marked - mean_marked, new - mean_new
+        xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
     if xy >= -1e-9:
         return Estimate.not_estimable(removal.NO_DECLINE)
     p = -xy / xx
@@ -38,7 +40,7 @@ def removal_regression(period: PeriodStatistics) -> Estimate:
     variance = max(scatter, mean_new * (1 - p)) * leverage
     found = intervals.abundance(size, variance, period.animals, lambda: max(size, period.animals) + 3 / p)
     if found.estimable and scatter > 1e-9:
-        found = replace(found, se=sqrt(scatter * leverage))
+        found = found.but(se=sqrt(scatter * leverage))
     return found.with_doubt(FEW_POINTS) if t < 6 else found
 
 
@@ -69,7 +71,5 @@ def schumacher_eschmeyer(period: PeriodStatistics) -> Estimate:
         )
     found = intervals.abundance(1 / slope + lost, (se / slope**2) ** 2, period.animals, lambda: m0_ceiling(period))
     if found.estimable and found.value > period.animals and se > 1e-9 * slope:
-        found = replace(
-            found, lower=max(1 / (slope + margin) + lost, period.animals), upper=1 / (slope - margin) + lost
-        )
+        found = found.but(lower=max(1 / (slope + margin) + lost, period.animals), upper=1 / (slope - margin) + lost)
     return found.with_doubt(FEW_POINTS) if len(points) < 4 else found

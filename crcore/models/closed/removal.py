@@ -4,18 +4,18 @@ Step k gives each of the first k - 1 occasions its own probability of first capt
 common. Only first captures count, so neither trap response nor losses on capture affect it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
 from math import inf
 
-import numpy as np
-from scipy.special import chdtrc
+from scipy.special.cython_special import chdtrc
 
 from crcore.models.closed.likelihood_in_n import Likelihood
 from crcore.models.estimate import Estimate
 from crcore.models.reasons import Reason
-from crcore.models.statistics import Counts, Floats, PeriodStatistics
+from crcore.models.statistics import Counts, PeriodStatistics
 
 NO_DECLINE = Reason("no_decline", "the catch of new animals does not decline (the removal failure criterion)")
 SUFFICIENT_FIT = 0.20
@@ -27,26 +27,27 @@ class Step:
     size: float
     p: float
     """The probability of first capture from occasion k on."""
-    expected: Floats
+    expected: list[float]
     """The new animals expected on each occasion."""
     estimate: Estimate
 
 
-def declines(u: Counts | Floats, k: int) -> bool:
+def declines(u: Sequence[float], k: int) -> bool:
     """Whether the first captures from occasion k on pass the criterion of Seber and Whale (1970)."""
     t = len(u)
-    catches = u[k - 1 :].tolist()
-    criterion = sum((t + k - 2 * j) * catch for j, catch in enumerate(catches, start=k))
-    return bool(criterion > 1e-9)
+    criterion = sum([(t + k - 2 * j) * catch for j, catch in enumerate(u[k - 1 :], start=k)])
+    return criterion > 1e-9
 
 
 def step(u: Counts, k: int) -> Step | None:
     """The fit of step k, or None where it fails that criterion."""
-    return _step(tuple(u.tolist()), k) if declines(u, k) else None
+    return _step(tuple(u.tolist()), k)
 
 
 @lru_cache(maxsize=16)  # Mb, generalized removal and three of the tests all need step 1
 def _step(u: tuple[int, ...], k: int) -> Step | None:
+    if not declines(u, k):
+        return None
     marked = [0, *accumulate(u[:-1])]
     own = k - 1  # the occasions with a probability of their own
     common = len(u) - own
@@ -61,16 +62,17 @@ def _step(u: tuple[int, ...], k: int) -> Step | None:
     unmarked = [size]
     for chance in p[:-1]:
         unmarked.append(unmarked[-1] * (1 - chance))
+    expected = [number * chance for number, chance in zip(unmarked, p, strict=True)]
     expected_trials = [*unmarked[:own], sum(unmarked[own:])]
     estimate = model.estimate(size, model.variance(size, expected_trials))
-    return Step(k, size, common_p, np.multiply(unmarked, p), estimate)
+    return Step(k, size, common_p, expected, estimate)
 
 
 def goodness_of_fit(u: Counts, fit: Step) -> float:
     """The p-value of a step: chi-square on its first captures, with no cell for the animals never caught."""
-    possible = fit.expected > 1e-12
-    statistic = ((u - fit.expected)[possible] ** 2 / fit.expected[possible]).sum()
-    return float(chdtrc(len(u) - fit.k - 1, statistic))
+    cells = zip(u.tolist(), fit.expected, strict=True)
+    statistic = sum([(seen - due) ** 2 / due for seen, due in cells if due > 1e-12])
+    return float(chdtrc(len(u) - fit.k - 1.0, float(statistic)))
 
 
 def chosen_step(u: Counts) -> Step | None:

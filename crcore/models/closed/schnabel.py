@@ -1,8 +1,6 @@
 """Schnabel's (1938) approximation to model Mt."""
 
-from dataclasses import replace
-
-from scipy.special import gammaincinv
+from scipy.special.cython_special import gammaincinv
 
 from crcore.models import intervals
 from crcore.models.closed.likelihood_in_n import NO_RECAPTURE
@@ -24,12 +22,14 @@ def schnabel(period: PeriodStatistics) -> Estimate:
     m, seen = period.recaptures, period.animals
     if not m:
         return Estimate.not_estimable(NO_RECAPTURE)
-    weights = period.n * period.at_large.astype(float)
-    total = float(weights.sum())
-    lost = float(weights @ period.gone) / total
+    total = lost = 0.0
+    for n, M, gone in zip(period.n.tolist(), period.at_large.tolist(), period.gone.tolist(), strict=True):
+        total += n * M
+        lost += n * M * gone
+    lost /= total
     size = intervals.abundance(total / m + lost, total**2 / m**3, seen, lambda: m0_ceiling(period))
     if not size.estimable:
         return size
     lower = total / float(gammaincinv(m + 1, 0.975)) + lost
     upper = total / float(gammaincinv(m, 0.025)) + lost
-    return replace(size, lower=max(lower, seen), upper=upper if upper > size.value else size.upper)
+    return size.but(lower=max(lower, seen), upper=upper if upper > size.value else size.upper)

@@ -1,6 +1,7 @@
 """The classic model selection: a discriminant function of the seven tests (Otis et al. 1978, Table 15)."""
 
 from collections.abc import Mapping
+from math import log
 
 import numpy as np
 
@@ -39,7 +40,8 @@ def criteria(tests: Mapping[str, Outcome]) -> dict[str, float]:
     seven = [tests[name] for name in "1234567"]
     if sum(test.made for test in seven) < FEWEST_TESTS:
         return {}
-    p = np.array([test.p_value if test.made else 0.5 for test in seven])
-    products = np.outer(p[3:6], p[0:3]).ravel()
-    scores = np.concatenate([[1.0], np.log(np.concatenate([p, products]) + 0.01)]) @ COEFFICIENTS
-    return dict(zip(MODELS, ((scores - scores.min()) / np.ptp(scores)).tolist(), strict=True))
+    p = [test.p_value if test.made else 0.5 for test in seven]
+    products = [later * earlier for later in p[3:6] for earlier in p[0:3]]
+    scores = np.dot([1.0] + [log(term + 0.01) for term in p + products], COEFFICIENTS).tolist()
+    worst, best = min(scores), max(scores)
+    return {model: (score - worst) / (best - worst) for model, score in zip(MODELS, scores, strict=True)}

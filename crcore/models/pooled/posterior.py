@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from crcore.models.fitting import Rows, maximise
+from crcore.models.fitting import reaches_maximum
 from crcore.models.likelihood.unfit import Unfit
 from crcore.models.pooled.batches import Layout
 from crcore.models.pooled.laplace import NO_MODE, Laplace, laplace
@@ -100,22 +100,21 @@ def fit_posterior(start: Posterior, tolerance: float = TOLERANCE) -> Posterior:
         return start
     best = start
 
-    def objective(log_sds: Floats, _: Rows) -> tuple[Floats, Floats, Floats]:
+    def objective(log_sds: Floats) -> tuple[float, Floats, Floats]:
         nonlocal best
         trial = best
         try:
-            if not np.allclose(log_sds[0], np.log(best.sds)):
-                trial = at_sds(start.laplace.mode.layout, start.priors, np.exp(log_sds[0]), best.laplace)
+            if not np.allclose(log_sds, np.log(best.sds)):
+                trial = at_sds(start.laplace.mode.layout, start.priors, np.exp(log_sds), best.laplace)
         except Unfit:
-            return np.array([-np.inf]), np.zeros_like(log_sds), -np.eye(len(best.sds))[None]
+            return -np.inf, np.zeros_like(log_sds), -np.eye(len(best.sds))
         value, gradient, hessian = trial.log_density()
         if value >= best.log_density()[0]:
             best = trial
-        return np.array([value]), gradient[None], hessian[None]
+        return value, gradient, hessian
 
-    log_sds = np.log(start.sds)[None]
-    found = maximise(objective, log_sds, np.ones(log_sds.shape, dtype=bool), np.array([tolerance]), MOST_STEPS)
+    converged = reaches_maximum(objective, np.log(start.sds), tolerance, MOST_STEPS)
     _, gradient, hessian = best.log_density()
-    if not (found.converged[0] or gradient @ np.linalg.solve(-hessian, gradient) < 1 + tolerance):
+    if not (converged or gradient @ np.linalg.solve(-hessian, gradient) < 1 + tolerance):
         raise Unfit(NO_MODE)
     return best

@@ -1,212 +1,247 @@
-"""The likelihood of the capture histories, given that each animal was caught at least once.
+"""The likelihood of the capture histories, given that each animal was caught at least once (Huggins 1989).
 
-The logit of capture is linear in the parameters, with an unseen effect z for each animal: a quadrature node of
-the normal distribution, or a class of a finite mixture. Arrays have these axes:
+Each animal has an unseen effect z: a quadrature node of the normal distribution, or a class of a finite mixture. A cell
+is an occasion for an unmarked animal, or for a marked one. With the parameters theta,
 
-    model, pattern (of individual covariates), kind (of history), cell (occasion, unmarked then marked), node (z)
+    logit p(cell, z) = (fixed[cell] + z by_z[marked]) . theta
+    P(history)       = sum over z of weight(z) x product over its cells at risk of p^caught (1 - p)^(1 - caught)
+    L                = product over the animals seen of P(history) / p*,   where p* = 1 - P(no capture)
 
-Histories with the same first occasion, number of captures and last occasion at risk have the same
-distribution of z, so they are one kind. The cost therefore does not grow with the number of animals.
-
-The models of several periods may be stacked. Every product is then taken model by model, so that a period's results do
-not depend on the others, even in the last digit.
+As p^caught (1 - p)^(1 - caught) = (1 - p) exp(caught x logit), the fixed effects of the captures come out of the sum
+over z. They are added for all the animals at once, and the rest for each kind of history (see trials.py).
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from crcore.models.histories import Histories
-from crcore.models.statistics import Counts, Floats
+from crcore.models.closed.huggins.trials import Trials
+from crcore.models.compiling import Cube, Matrix, Vector, compiled
 
-KINDS_IN_A_STEP = 4
-"""The kinds are padded to a multiple of this, so that more periods have the same number and can be stacked."""
+UNMARKED, MARKED = 0, 1
 
 
-@dataclass(frozen=True)
-class Trials:
-    """The histories as Bernoulli trials: when each kind of history was at risk, and when it was caught.
+class Design(NamedTuple):
+    """How one model's parameters give the probabilities of capture."""
 
-    Kind 0 of each pattern is the history with no capture. Patterns with fewer kinds are padded with it.
-    The first axis has a place for each model, or one that all share.
-    """
-
-    captures: Floats
-    """[model, pattern, kind, cell]: the mean over the kind's animals."""
-    at_risk: Floats
-    """[model, pattern, kind, cell]"""
-    count: Floats
-    """[model, pattern, kind]"""
-
-    @classmethod
-    def of(cls, histories: Histories, pattern: Counts) -> "Trials":
-        t, first = histories.t, histories.first
-        last_at_risk = np.where(histories.lost, histories.last, t - 1)
-        occasion = np.arange(t)
-        unmarked = occasion <= first[:, None]
-        marked = ~unmarked & (occasion <= last_at_risk[:, None])
-        at_risk = np.hstack([unmarked, marked])
-        caught = np.tile(histories.caught, 2) & at_risk
-
-        # What defines a kind is written as the digits of one number in base t, and each pattern counts its own from 1.
-        code = ((pattern * t + first) * t + histories.times - 1) * t + last_at_risk
-        codes, code_of_history = np.unique(code, return_inverse=True)
-        pattern_of_code = codes // t**3
-        kind_of_code = np.arange(len(codes)) - np.searchsorted(pattern_of_code, pattern_of_code) + 1
-        kind = kind_of_code[code_of_history]
-
-        patterns, kinds = int(pattern_of_code[-1]) + 1, KINDS_IN_A_STEP * (int(kind.max()) // KINDS_IN_A_STEP + 1)
-        count = np.zeros((patterns, kinds))
-        np.add.at(count, (pattern, kind), histories.count)
-        captures = np.zeros((patterns, kinds, 2 * t))
-        np.add.at(captures, (pattern, kind), caught * histories.count[:, None])
-        exposure = np.zeros((patterns, kinds, 2 * t))
-        exposure[:, :, :t] = 1
-        exposure[pattern, kind] = at_risk
-        return cls((captures / np.maximum(count, 1)[:, :, None])[None], exposure[None], count[None])
-
-    @classmethod
-    def stacked(cls, each: Sequence["Trials"]) -> "Trials":
-        """They must have the same shape."""
-        return cls(*(np.concatenate([getattr(one, name) for one in each]) for name in ("captures", "at_risk", "count")))
-
-    def of_models(self, models: Counts) -> "Trials":
-        return self if len(self.count) == 1 else Trials(self.captures[models], self.at_risk[models], self.count[models])
-
-
-class Terms(NamedTuple):
-    """What each kind of history adds to the likelihood, before the conditioning on capture."""
-
-    p: Floats
-    """[model, pattern, cell, node]: the probability of capture."""
-    log_probability: Floats
-    """[model, pattern, kind]"""
-    posterior: Floats
-    """[model, pattern, kind, node]: the distribution of z, given the history."""
-    scores: Floats
-    """[model, pattern, kind, node, parameter]: the gradient of the log probability of the history and z together."""
-    mixing_information: Floats | None
-    """[model, parameter, parameter]: what one animal's class would tell of the shares, in a finite mixture."""
-
-    def odds_of_missing(self) -> Floats:
-        """[model, pattern]: (1 - p*) / p*, where p* is the probability of being caught at least once."""
-        return 1 / np.expm1(-self.log_probability[:, :, 0])
-
-
-@dataclass(frozen=True)
-class Likelihood:
-    trials: Trials
-    design: Floats
-    """[pattern, cell, node, parameter]: the logit of capture. Each model frees some of the parameters."""
-    log_weights: Floats
+    fixed: Cube
+    """[pattern, cell, parameter]"""
+    by_z: Matrix
+    """[unmarked or marked, parameter]"""
+    z: Vector
+    """[node]: a model without heterogeneity has one node."""
+    log_weights: Vector
     """[node]"""
-    mixing: Floats | None = None
-    """[node, parameter]: how the parameters shift the log weights, in a finite mixture."""
-
-    def of_models(self, models: Counts) -> "Likelihood":
-        return replace(self, trials=self.trials.of_models(models))
-
-    def __call__(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each model's log-likelihood, gradient and Hessian. The Hessian is by Louis's identity."""
-        trials = self.trials
-        models, size = theta.shape
-        terms = self._terms(theta, trials.captures, trials.at_risk)
-        seen = trials.count.sum(axis=2)
-        odds = terms.odds_of_missing()
-        value = (terms.log_probability * trials.count).sum(axis=(1, 2)) + (np.log1p(odds) * seen).sum(axis=1)
-
-        # Conditioning on capture acts as if the animals thought to be missed had been seen, with empty histories.
-        count = np.broadcast_to(trials.count, terms.log_probability.shape).copy()
-        count[:, :, 0] = seen * odds
-        count_by_node = terms.posterior * count[..., None]
-        design = self.design.reshape(-1, size)
-        binomial = ((trials.at_risk.swapaxes(2, 3) @ count_by_node) * terms.p * (1 - terms.p)).reshape(models, 1, -1)
-        hessian = -(design.T * binomial) @ design
-        if len(self.log_weights) == 1:
-            mean_score = terms.scores[:, :, :, 0]
-        else:  # not knowing z costs information: the variance of the score over z
-            mean_score = (terms.posterior[:, :, :, None] @ terms.scores)[:, :, :, 0]
-            hessian += _outer(terms.scores, count_by_node) - _outer(mean_score, count)
-        # Not knowing how many animals were missed costs information too.
-        hessian += _outer(mean_score[:, :, 0], count[:, :, 0] * (1 + odds))
-        if terms.mixing_information is not None:
-            hessian -= terms.mixing_information * count.sum(axis=(1, 2))[:, None, None]
-        gradient = (count.reshape(models, 1, -1) @ mean_score.reshape(models, -1, size))[:, 0]
-        return value, gradient, hessian
-
-    def missed(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each model's Horvitz-Thompson estimate of the animals never caught, with its gradient, and its variance
-        were the parameters known."""
-        trials = self.trials
-        empty_history = self._terms(theta, trials.captures[:, :, :1], trials.at_risk[:, :, :1])
-        odds = empty_history.odds_of_missing()
-        missed = trials.count.sum(axis=2) * odds
-        variance = missed * (1 + odds)
-        weights = (variance[:, :, None, None] * empty_history.posterior).reshape(len(theta), 1, -1)
-        gradient = (weights @ empty_history.scores.reshape(len(theta), -1, theta.shape[1]))[:, 0]
-        return missed.sum(axis=1), gradient, variance.sum(axis=1)
-
-    def expected_information(self, theta: Floats) -> Floats:
-        """The information of models with no heterogeneity, had as many animals stayed unmarked as each expects."""
-        trials = self.trials
-        design = self.design[:, :, 0]
-        t = design.shape[1] // 2
-        seen = trials.count.sum(axis=2)
-        p = expit(self._logits(theta)[..., 0])
-        q = 1 - p[:, :, :t]
-        still_unmarked = np.cumprod(q, axis=2)
-        never = still_unmarked[:, :, -1:]
-        size = seen[:, :, None] / (1 - never)
-
-        unmarked = size * np.concatenate([np.ones_like(never), still_unmarked[:, :, :-1]], axis=2)
-        exposure = (trials.count[:, :, None] @ trials.at_risk)[:, :, 0]
-        present = exposure[:, :, :t] + exposure[:, :, t:] + size * never
-        marked = np.maximum(present - unmarked, 0)
-        binomial = np.concatenate([unmarked, marked], axis=2) * p * (1 - p)
-        flat = design.reshape(-1, design.shape[2])
-        information = (flat.T * binomial.reshape(len(theta), 1, -1)) @ flat
-        score_of_never = ((1 - q)[:, :, None] @ design[:, :t])[:, :, 0]
-        return np.asarray(information - _outer(score_of_never, size * never / (1 - never)))
-
-    def _logits(self, theta: Floats) -> Floats:
-        """[model, pattern, cell, node]"""
-        return (self.design.reshape(-1, theta.shape[1]) @ theta[:, :, None]).reshape(-1, *self.design.shape[:3])
-
-    def _terms(self, theta: Floats, captures: Floats, at_risk: Floats) -> Terms:
-        logit = self._logits(theta)
-        odds = np.exp(logit)
-        p = odds / (1 + odds)
-        joint = captures @ logit - at_risk @ np.log1p(odds)
-
-        # A history's score is the sum over its cells of (captures - p x at risk) x the design.
-        patterns, cells, nodes, size = self.design.shape
-        expected = (p[..., None] * self.design).reshape(len(theta), patterns, cells, -1)
-        scores = at_risk @ expected
-        np.subtract(captures @ self.design.reshape(patterns, cells, -1), scores, out=scores)
-        scores = scores.reshape(*joint.shape, size)
-        if nodes == 1:
-            return Terms(p, joint[..., 0], np.ones_like(joint), scores, None)
-        information = None
-        if self.mixing is None:
-            joint += self.log_weights
-        else:
-            shares = np.exp(self.log_weights + (theta[:, None] @ self.mixing.T)[:, 0])
-            shares /= shares.sum(axis=1, keepdims=True)
-            centred = self.mixing - shares[:, None] @ self.mixing
-            joint += np.log(shares)[:, None, None]
-            scores += centred[:, None, None]
-            information = _outer(centred, shares)
-        highest = joint.max(axis=3, keepdims=True)
-        posterior = np.exp(joint - highest)
-        total = posterior.sum(axis=3, keepdims=True)
-        log_probability = (highest + np.log(total))[..., 0]
-        return Terms(p, log_probability, posterior / total, scores, information)
+    mixture: bool
+    """If so, there are two nodes, and their weights come from the last parameter: the logit of the second's share."""
 
 
-def _outer(vectors: Floats, weights: Floats) -> Floats:
-    """For each model, the weighted sum of the outer products of its vectors."""
-    flat = vectors.reshape(len(vectors), -1, vectors.shape[-1])
-    return (flat.transpose(0, 2, 1) * weights.reshape(len(vectors), 1, -1)) @ flat
+@compiled
+def history_terms(
+    theta: Vector, design: Design, trials: Trials, pattern: int, kinds: int
+) -> tuple[Matrix, Vector, Matrix, Cube]:
+    """For the first `kinds` of a pattern's kinds of history, without the fixed effects of their captures:
+
+    p[cell, node], the probability of capture
+    log_probability[kind]
+    posterior[kind, node], the distribution of z given the history
+    scores[kind, parameter, node], the gradient of the log probability of the history and z together
+    """
+    fixed, by_z, z = design.fixed, design.by_z, design.z
+    cells, size, nodes = fixed.shape[1], len(theta), len(z)
+    t = cells // 2
+    spread = np.zeros(2)
+    for i in range(size):
+        spread[UNMARKED] += by_z[UNMARKED, i] * theta[i]
+        spread[MARKED] += by_z[MARKED, i] * theta[i]
+
+    # log(1 - p) and its gradient, each summed over all the cells before this one.
+    p, log_q = np.empty((cells, nodes)), np.empty(nodes)
+    missing, missing_score = np.zeros((cells + 1, nodes)), np.zeros((cells + 1, size, nodes))
+    odds_by_z = np.empty(nodes)
+    for marked in (UNMARKED, MARKED):
+        for node in range(nodes):
+            odds_by_z[node] = np.exp(spread[marked] * z[node])
+        logit_before = np.nan
+        for cell in range(marked * t, marked * t + t):
+            logit = 0.0
+            for i in range(size):
+                logit += fixed[pattern, cell, i] * theta[i]
+            if logit == logit_before:
+                for node in range(nodes):
+                    p[cell, node] = p[cell - 1, node]
+            else:
+                fixed_odds = np.exp(logit)
+                for node in range(nodes):
+                    odds = fixed_odds * odds_by_z[node]
+                    p[cell, node] = odds / (1 + odds)
+                    log_q[node] = -np.log1p(odds)
+            logit_before = logit
+            for node in range(nodes):
+                missing[cell + 1, node] = missing[cell, node] + log_q[node]
+            for i in range(size):
+                x, w = fixed[pattern, cell, i], by_z[marked, i]
+                for node in range(nodes):
+                    missing_score[cell + 1, i, node] = missing_score[cell, i, node] - p[cell, node] * (x + z[node] * w)
+
+    log_weights = design.log_weights
+    if design.mixture:
+        log_weights = np.empty(2)
+        log_weights[0], log_weights[1] = -np.log1p(np.exp(theta[-1])), -np.log1p(np.exp(-theta[-1]))
+
+    log_probability, posterior, scores = np.empty(kinds), np.empty((kinds, nodes)), np.empty((kinds, size, nodes))
+    for k in range(kinds):
+        kind = trials.starts[pattern] + k
+        first_captures, recaptures = min(trials.times[kind], 1), max(trials.times[kind] - 1, 0)
+        # It was at risk in the cells from 0 up to a, and from b up to c.
+        a = trials.last_unmarked[kind] + 1
+        b, c = t + a, t + trials.last_at_risk[kind] + 1
+
+        of_captures = first_captures * spread[UNMARKED] + recaptures * spread[MARKED]
+        highest = -np.inf
+        for node in range(nodes):
+            at_risk = missing[a, node] + (missing[c, node] - missing[b, node])
+            posterior[k, node] = log_weights[node] + z[node] * of_captures + at_risk
+            highest = max(highest, posterior[k, node])
+        total = 0.0
+        for node in range(nodes):
+            posterior[k, node] = np.exp(posterior[k, node] - highest)
+            total += posterior[k, node]
+        for node in range(nodes):
+            posterior[k, node] /= total
+        log_probability[k] = highest + np.log(total)
+
+        for i in range(size):
+            of_captures = first_captures * by_z[UNMARKED, i] + recaptures * by_z[MARKED, i]
+            for node in range(nodes):
+                at_risk = missing_score[a, i, node] + (missing_score[c, i, node] - missing_score[b, i, node])
+                scores[k, i, node] = z[node] * of_captures + at_risk
+        if design.mixture:
+            scores[k, -1, 0], scores[k, -1, 1] = -np.exp(log_weights[1]), np.exp(log_weights[0])
+    return p, log_probability, posterior, scores
+
+
+@compiled
+def log_likelihood(theta: Vector, design: Design, trials: Trials) -> tuple[float, Vector, Matrix]:
+    """The log-likelihood, its gradient, and the observed information, which is by Louis's (1982) identity."""
+    fixed, by_z, z = design.fixed, design.by_z, design.z
+    cells, size, nodes = fixed.shape[1], len(theta), len(z)
+    t = cells // 2
+    value, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
+    mean_score = np.empty(size)
+    for pattern in range(len(trials.seen)):
+        start, seen = trials.starts[pattern], trials.seen[pattern]
+        kinds = trials.starts[pattern + 1] - start
+        p, log_probability, posterior, scores = history_terms(theta, design, trials, pattern, kinds)
+        odds_of_missing = 1 / np.expm1(-log_probability[0])  # (1 - p*) / p*
+        value += seen * np.log1p(odds_of_missing)
+
+        at_risk = np.zeros((cells, nodes))
+        for k in range(kinds):
+            count = trials.count[start + k]
+            value += count * log_probability[k]
+            if k == 0:  # conditioning acts as if the animals thought to be missed had been seen, with empty histories
+                count = seen * odds_of_missing
+            for occasion in range(trials.last_at_risk[start + k] + 1):
+                cell = occasion if occasion <= trials.last_unmarked[start + k] else t + occasion
+                for node in range(nodes):
+                    at_risk[cell, node] += count * posterior[k, node]
+            for i in range(size):
+                mean = 0.0
+                for node in range(nodes):
+                    mean += posterior[k, node] * scores[k, i, node]
+                mean_score[i] = mean
+                gradient[i] += count * mean
+
+            if nodes > 1:  # not knowing z costs information: the variance of the score over z
+                for i in range(size):
+                    for node in range(nodes):
+                        scores[k, i, node] -= mean_score[i]
+                    for j in range(i + 1):
+                        covariance = 0.0
+                        for node in range(nodes):
+                            covariance += posterior[k, node] * scores[k, i, node] * scores[k, j, node]
+                        information[i, j] -= count * covariance
+            if k == 0:  # not knowing how many animals were missed costs information too
+                for i in range(size):
+                    for j in range(i + 1):
+                        information[i, j] -= count * (1 + odds_of_missing) * mean_score[i] * mean_score[j]
+
+        # The fixed effects of the captures, and the information that there would be if z and N were known.
+        for cell in range(cells):
+            binomial = times_z = times_z_squared = 0.0
+            for node in range(nodes):
+                variance = at_risk[cell, node] * p[cell, node] * (1 - p[cell, node])
+                binomial += variance
+                times_z += variance * z[node]
+                times_z_squared += variance * z[node] ** 2
+            marked = UNMARKED if cell < t else MARKED
+            for i in range(size):
+                x, w = fixed[pattern, cell, i], by_z[marked, i]
+                value += trials.captures[pattern, cell] * x * theta[i]
+                gradient[i] += trials.captures[pattern, cell] * x
+                with_x, with_w = binomial * x + times_z * w, times_z * x + times_z_squared * w
+                for j in range(i + 1):
+                    information[i, j] += with_x * fixed[pattern, cell, j] + with_w * by_z[marked, j]
+        if design.mixture:
+            share = 1 / (1 + np.exp(-theta[-1]))
+            information[-1, -1] += seen * (1 + odds_of_missing) * share * (1 - share)
+
+    for i in range(size):
+        for j in range(i):
+            information[j, i] = information[i, j]
+    return value, gradient, information
+
+
+@compiled
+def animals_missed(theta: Vector, design: Design, trials: Trials) -> tuple[float, Vector, float]:
+    """Horvitz and Thompson's estimate of the animals never caught, its gradient, and its variance were theta known."""
+    missed, gradient, variance = 0.0, np.zeros(len(theta)), 0.0
+    for pattern in range(len(trials.seen)):
+        _, log_probability, posterior, scores = history_terms(theta, design, trials, pattern, 1)  # no capture
+        odds_of_missing = 1 / np.expm1(-log_probability[0])
+        own_variance = trials.seen[pattern] * odds_of_missing * (1 + odds_of_missing)
+        missed += trials.seen[pattern] * odds_of_missing
+        variance += own_variance
+        for i in range(len(theta)):
+            for node in range(len(design.z)):
+                gradient[i] += own_variance * posterior[0, node] * scores[0, i, node]
+    return missed, gradient, variance
+
+
+@compiled
+def expected_information(theta: Vector, design: Design, trials: Trials) -> Matrix:
+    """The information of a model with no heterogeneity, had as many animals stayed unmarked as it expects."""
+    fixed = design.fixed
+    cells, size = fixed.shape[1], len(theta)
+    t = cells // 2
+    information, p = np.zeros((size, size)), np.empty(cells)
+    for pattern in range(len(trials.seen)):
+        never, score_of_never = 1.0, np.zeros(size)
+        for cell in range(cells):
+            logit = 0.0
+            for i in range(size):
+                logit += fixed[pattern, cell, i] * theta[i]
+            p[cell] = 1 / (1 + np.exp(-logit))
+            if cell < t:
+                never *= 1 - p[cell]
+                for i in range(size):
+                    score_of_never[i] -= p[cell] * fixed[pattern, cell, i]
+        abundance = trials.seen[pattern] / (1 - never)
+
+        unmarked = abundance
+        for occasion in range(t):
+            present = abundance * never
+            for kind in range(trials.starts[pattern], trials.starts[pattern + 1]):
+                if occasion <= trials.last_at_risk[kind]:
+                    present += trials.count[kind]
+            for cell, at_risk in ((occasion, unmarked), (t + occasion, max(present - unmarked, 0.0))):
+                binomial = at_risk * p[cell] * (1 - p[cell])
+                for i in range(size):
+                    for j in range(size):
+                        information[i, j] += binomial * fixed[pattern, cell, i] * fixed[pattern, cell, j]
+            unmarked *= 1 - p[occasion]
+        for i in range(size):
+            for j in range(size):
+                information[i, j] -= abundance * never / (1 - never) * score_of_never[i] * score_of_never[j]
+    return information

@@ -1,22 +1,19 @@
-"""Lays out the candidate models, and fits each twice: as it is, and with a penalty that keeps it finite.
+"""Lays out the candidate models, and fits each twice: as it is, and with a penalty that keeps it finite."""
 
-Models that share a form of heterogeneity are special cases of one design matrix, so they are fitted together. So are
-the periods that have the same number of occasions and no covariates.
-"""
-
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, prod
+from functools import cached_property, lru_cache
+from math import inf, log, prod
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from crcore.models.closed.huggins.conditional_likelihood import Likelihood, Trials
+from crcore.models.closed.huggins.conditional_likelihood import MARKED, Design, expected_information
 from crcore.models.closed.huggins.design import informative, occasion_design, quadrature_nodes, standardise
+from crcore.models.closed.huggins.inverse import invert
+from crcore.models.closed.huggins.maximum import at_maximum, maximise
 from crcore.models.closed.huggins.prior import EFFORT_PRIOR, EFFORT_TERM, PRIOR, TYPICAL_LOGIT, Prior
-from crcore.models.fitting import Maxima, Rows, invert, maximise
+from crcore.models.closed.huggins.trials import trials_of
 from crcore.models.histories import Histories
 from crcore.models.statistics import Counts, Floats
 
@@ -24,10 +21,6 @@ VAGUE = 9.0
 """An effect with a larger variance, in logits for one SD of its covariate, is not estimable."""
 MIXTURE_STARTS = (-1.5, 0.0, 1.5)
 """The logits of the share of the second class from which a mixture is fitted."""
-NUMBERS_AT_ONCE = 100_000
-"""In the largest array of the models that are fitted in step. More would not fit in a processor's cache."""
-SPREAD, SPLIT_OR_SHARE = -2, -1
-"""The places of the two parameters that heterogeneity adds."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +44,7 @@ class Candidate:
     """Whether animals differ by another amount, or in the other direction, once they are marked."""
     covariates: str = ""
 
-    @property
+    @cached_property
     def name(self) -> str:
         name = self.base
         if self.mixture:
@@ -62,7 +55,7 @@ class Candidate:
             name += "+" + self.covariates
         return name
 
-    @property
+    @cached_property
     def heterogeneity(self) -> str:
         """How animals differ in the logit of capture: "none", "normal" or "mixture"."""
         if self.mixture:
@@ -70,8 +63,7 @@ class Candidate:
         return "normal" if "h" in self.base else "none"
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     candidate: Candidate
     converged: bool
     loglik: float
@@ -85,23 +77,6 @@ class Fit:
     """The standard deviation of the animals' logits; in a mixture, half the gap between its classes."""
     effects: dict[str, tuple[float, float]]
     """Each covariate's coefficient and standard error."""
-
-
-class Attempt(NamedTuple):
-    """One run of the optimiser."""
-
-    candidate: Candidate
-    penalised: bool
-    starting_share: float
-    period: int
-    """Its place in the family."""
-
-
-class Result(NamedTuple):
-    """Where an attempt ended."""
-
-    fit: Fit
-    penalised_loglik: float
 
 
 class Fits(NamedTuple):
@@ -118,259 +93,175 @@ def fit_candidates(
     covariates: Covariates | None = None,
 ) -> Fits:
     """The fits of the `plain` candidates and of the `penalised` ones."""
-    attempts = _attempts(plain, penalised, periods=1)
-    without_covariates = [attempt for attempt in attempts if not attempt.candidate.covariates]
-    results = Family.of(histories).fit_all(without_covariates)
-    if covariates:
-        with_covariates = [attempt for attempt in attempts if attempt.candidate.covariates]
-        results += Family.of(histories, covariates).fit_all(with_covariates)
-    return _best_fits(results, plain, penalised, periods=1)[0]
+    without_covariates = Family(histories)
+    with_covariates = Family(histories, covariates) if covariates else without_covariates
+
+    def fit(candidate: Candidate, has_penalty: bool) -> Fit:
+        return (with_covariates if candidate.covariates else without_covariates).fit(candidate, has_penalty)
+
+    # The penalised models without heterogeneity come first, as those with it start from them.
+    simple = {model: fit(model, True) for model in penalised if model.heterogeneity == "none"}
+    return Fits([fit(model, False) for model in plain], [simple.get(model) or fit(model, True) for model in penalised])
 
 
-def fit_periods(periods: Sequence[Histories], plain: Sequence[Candidate], penalised: Sequence[Candidate]) -> list[Fits]:
-    """The same for each of several periods that have the same number of occasions, with no covariates."""
-    trials = [Trials.of(histories, np.zeros_like(histories.count)) for histories in periods]
-    of_each_shape = defaultdict(list)
-    for number, own in enumerate(trials):
-        of_each_shape[own.count.shape].append(number)
-    fits: dict[int, Fits] = {}
-    for numbers in of_each_shape.values():
-        family = Family([periods[i] for i in numbers], Trials.stacked([trials[i] for i in numbers]))
-        results = family.fit_all(_attempts(plain, penalised, len(numbers)))
-        fits.update(zip(numbers, _best_fits(results, plain, penalised, len(numbers)), strict=True))
-    return [fits[number] for number in range(len(periods))]
+class Model(NamedTuple):
+    """A candidate as arrays. Its parameters are its fixed effects, then any spread, then any split or share."""
+
+    columns: Counts
+    """Its fixed effects, as columns of the layout."""
+    design: Design
+    prior: Prior
+    no_prior: Prior
 
 
-def _attempts(plain: Sequence[Candidate], penalised: Sequence[Candidate], periods: int) -> list[Attempt]:
-    return [
-        Attempt(candidate, has_penalty, share, period)
-        for period in range(periods)
-        for has_penalty, candidates in ((False, plain), (True, penalised))
-        for candidate in candidates
-        for share in (MIXTURE_STARTS if candidate.mixture else (0.0,))
-    ]
+class Layout:
+    """The fixed effects of a period: intercept, t - 1 time contrasts, behaviour, and the covariates."""
 
-
-def _best_fits(
-    results: Sequence[tuple[Attempt, Result]], plain: Sequence[Candidate], penalised: Sequence[Candidate], periods: int
-) -> list[Fits]:
-    """A mixture keeps the best of several starts."""
-    best: dict[tuple[int, Candidate, bool], Result] = {}
-    for attempt, result in results:
-        model = (attempt.period, attempt.candidate, attempt.penalised)
-        if model not in best or result.penalised_loglik > best[model].penalised_loglik:
-            best[model] = result
-    return [
-        Fits([best[i, model, False].fit for model in plain], [best[i, model, True].fit for model in penalised])
-        for i in range(periods)
-    ]
-
-
-class Family:
-    """The models of one period that have the same covariates, or those of several periods that have none.
-
-    The parameters are: intercept, t - 1 time contrasts, behaviour, the covariates, spread, and split or share.
-    Each model frees some of them, and holds the others at 0.
-    """
-
-    def __init__(self, periods: Sequence[Histories], trials: Trials, covariates: Covariates | None = None) -> None:
-        self.t = periods[0].t
-        self.trials = trials
-        self.marked_at_risk = [bool(at_risk[..., self.t :].any()) for at_risk in trials.at_risk]
-
-        self.fixed_effects = occasion_design(self.t)[None]
-        self.first_covariate = self.t + 1
-        self.columns: list[str] = []
-        self.scales = np.ones(0)
+    def __init__(self, t: int, any_released: bool) -> None:
+        self.t = t
+        self.any_released = any_released
+        self.fixed_effects = occasion_design(t)[None]
+        self.prior_mean = [TYPICAL_LOGIT] + [0.0] * t
+        self.prior_sd = [PRIOR["intercept"]] + [PRIOR["time"]] * (t - 1) + [PRIOR["behaviour"]]
+        self.covariates: dict[int, tuple[str, float]] = {}
+        """By column: the name, and the SD by which the values were divided."""
         self.usable_with_time: list[bool] = []
         self.usable_without_time: list[bool] = []
-        if covariates:
-            self._add_covariates(covariates)
+        self._models: dict[Candidate, Model] = {}
 
-        self.starts = np.zeros((len(periods), self.fixed_effects.shape[2]))
-        self.starts[:, : self.t] = [_rough_occasion_effects(histories) for histories in periods]
-        self._without_heterogeneity: dict[tuple[int, str], Floats] = {}
-
-    @classmethod
-    def of(cls, histories: Histories, covariates: Covariates | None = None) -> "Family":
-        pattern = covariates.pattern if covariates else np.zeros_like(histories.count)
-        return cls([histories], Trials.of(histories, pattern), covariates)
-
-    def _add_covariates(self, covariates: Covariates) -> None:
-        self.columns = list(covariates.columns)
-        values, self.scales = standardise(covariates.values, self.trials.count[0].sum(axis=1))
+    def add_covariates(self, covariates: Covariates, animals: Floats) -> None:
+        """`animals` counts those of each pattern."""
+        values, scales = standardise(covariates.values, animals)
         unmarked_and_marked = np.tile(values, (1, 2, 1))
         occasions = np.repeat(self.fixed_effects, len(values), axis=0)
         self.fixed_effects = np.concatenate([occasions, unmarked_and_marked], axis=2)
+        self.covariates = dict(enumerate(zip(covariates.columns, scales.tolist(), strict=True), start=self.t + 1))
         self.usable_with_time = informative(covariates.values, timed=True)
         self.usable_without_time = informative(covariates.values, timed=False)
+        slope, slope_sd = EFFORT_PRIOR
+        for name, scale in self.covariates.values():
+            self.prior_mean.append(slope * scale if name == EFFORT_TERM else 0.0)
+            self.prior_sd.append(slope_sd * scale if name == EFFORT_TERM else PRIOR["covariate"])
 
-    def likelihood(self, heterogeneity: str) -> Likelihood:
-        """The conditional likelihood of the models with this form of heterogeneity, with the trials of each period."""
-        if heterogeneity == "none":
-            return Likelihood(self.trials, self.fixed_effects[:, :, None], np.zeros(1))
-        if heterogeneity == "mixture":
-            z, log_weights = np.array([-1.0, 1.0]), np.zeros(2)
+    def model(self, candidate: Candidate) -> Model:
+        if (model := self._models.get(candidate)) is None:
+            model = self._models[candidate] = self._lay_out(candidate)
+        return model
+
+    def _lay_out(self, candidate: Candidate) -> Model:
+        has_time = "t" in candidate.base
+        has_behaviour = "b" in candidate.base and self.any_released
+        usable = self.usable_with_time if has_time else self.usable_without_time
+        columns = np.flatnonzero([True] + [has_time] * (self.t - 1) + [has_behaviour] + usable)
+
+        if candidate.heterogeneity == "none":
+            added, z, log_weights = [], np.zeros(1), np.zeros(1)
+        elif candidate.heterogeneity == "mixture":
+            added, z, log_weights = ["spread", "share"], np.array([-1.0, 1.0]), np.zeros(2)
         else:
+            added = ["spread", "split"] if candidate.split else ["spread"]
             z, log_weights = quadrature_nodes(self.t)
-        patterns, cells, fixed = self.fixed_effects.shape
-        design = np.zeros((patterns, cells, len(z), fixed + 2))
-        design[..., :fixed] = self.fixed_effects[:, :, None]
-        design[..., SPREAD] = z
-        if heterogeneity == "normal":
-            design[:, self.t :, :, SPLIT_OR_SHARE] = z
-            return Likelihood(self.trials, design, log_weights)
-        mixing = np.zeros((2, fixed + 2))
-        mixing[1, SPLIT_OR_SHARE] = 1
-        return Likelihood(self.trials, design, log_weights, mixing)
+        size, spread = len(columns) + len(added), len(columns)
+        fixed, by_z = np.zeros((*self.fixed_effects.shape[:2], size)), np.zeros((2, size))
+        fixed[:, :, :spread] = self.fixed_effects[:, :, columns]
+        if "spread" in added:
+            by_z[:, spread] = 1
+        if "split" in added:
+            by_z[MARKED, spread + 1] = 1
+        design = Design(fixed, by_z, z, log_weights, candidate.mixture)
 
-    def fit_all(self, attempts: Sequence[Attempt]) -> list[tuple[Attempt, Result]]:
-        """Each attempt with its result. Models without heterogeneity come first, as the others start from them."""
-        results: list[tuple[Attempt, Result]] = []
-        for heterogeneity in ("none", "normal", "mixture"):
-            if not (alike := [attempt for attempt in attempts if attempt.candidate.heterogeneity == heterogeneity]):
-                continue
-            likelihood = self.likelihood(heterogeneity)
-            at_once = max(NUMBERS_AT_ONCE // (likelihood.design[:, 0].size * self.trials.count.shape[2]), 1)
-            for first in range(0, len(alike), at_once):
-                batch = alike[first : first + at_once]
-                own = likelihood.of_models(np.array([attempt.period for attempt in batch]))
-                results.extend(zip(batch, self._fit(own, batch), strict=True))
-        return results
+        mean = np.array([self.prior_mean[k] for k in columns] + [0.0] * len(added))
+        sd = np.array([self.prior_sd[k] for k in columns] + [PRIOR[name] for name in added])
+        return Model(columns, design, Prior(mean, 1 / sd**2, spread if added else -1), Prior(mean, np.zeros(size), -1))
 
-    def _fit(self, likelihood: Likelihood, attempts: Sequence[Attempt]) -> list[Result]:
-        """The result of each attempt. All must have the same form of heterogeneity."""
-        heterogeneity = attempts[0].candidate.heterogeneity
-        free = np.array([self._free(attempt) for attempt in attempts])
-        penalised = np.array([attempt.penalised for attempt in attempts], dtype=float)
-        prior = self._prior(heterogeneity, free, penalised)
-        diagonal = np.arange(free.shape[1])
 
-        def penalised_likelihood(theta: Floats, models: Rows) -> tuple[Floats, Floats, Floats]:
-            value, gradient, hessian = likelihood.of_models(models)(theta)
-            log_prior, prior_gradient, prior_curvature = prior.log_density(theta, models)
-            hessian[:, diagonal, diagonal] -= prior_curvature
-            return value + log_prior, gradient + prior_gradient, hessian
+# Periods without covariates share their layouts.
+_shared_layout = lru_cache(maxsize=16)(Layout)
 
-        start = np.array([self._start(attempt) for attempt in attempts])
-        plain_tolerance = 1e-7 if heterogeneity == "none" else 1e-5
-        tolerance = np.where(penalised, 1e-3, plain_tolerance)
-        maxima = maximise(penalised_likelihood, start * free, free, tolerance)
 
-        if heterogeneity == "none":
-            _use_expected_information(likelihood, attempts, free, maxima)
-            for attempt, theta in zip(attempts, maxima.parameters, strict=True):
-                if attempt.penalised:
-                    self._without_heterogeneity[attempt.period, attempt.candidate.base] = theta
-        return self._results(likelihood, prior, attempts, free, maxima)
+class Family:
+    """The models of one period that have the same covariates."""
 
-    def _results(
-        self, likelihood: Likelihood, prior: Prior, attempts: Sequence[Attempt], free: NDArray[np.bool_], maxima: Maxima
-    ) -> list[Result]:
-        """What each model says at its maximum. The variance of the animals missed is by the delta method."""
-        theta = maxima.parameters
-        log_prior, _, prior_curvature = prior.log_density(theta, np.arange(len(attempts)))
-        with np.errstate(all="ignore"):
-            missed, gradient, binomial_variance = likelihood.missed(theta)
-            covariance_with_missed = (maxima.covariance @ gradient[:, :, None])[:, :, 0]
-            variance = binomial_variance + (covariance_with_missed * gradient).sum(axis=1)
-            prior_variance = (covariance_with_missed**2 * prior_curvature).sum(axis=1)
-        loglik = maxima.value - log_prior
-        parameter_variances = maxima.covariance.diagonal(axis1=1, axis2=2)
-        parameters = free.sum(axis=1)
-        effective_parameters = parameters - (parameter_variances * prior_curvature).sum(axis=1)
+    def __init__(self, histories: Histories, covariates: Covariates | None = None) -> None:
+        self.trials = trials_of(histories, covariates.pattern if covariates else np.zeros_like(histories.count))
+        any_released = bool((self.trials.last_at_risk > self.trials.last_unmarked).any())
+        if covariates:
+            self.layout = Layout(histories.t, any_released)
+            self.layout.add_covariates(covariates, self.trials.seen)
+        else:
+            self.layout = _shared_layout(histories.t, any_released)
+        self._rough_effects = np.zeros(self.layout.fixed_effects.shape[2])
+        self._rough_effects[: histories.t] = _rough_occasion_effects(histories)
+        self._without_heterogeneity: dict[str, Floats] = {}
 
-        results = []
-        for i, attempt in enumerate(attempts):
-            fit = Fit(
-                candidate=attempt.candidate,
-                converged=maxima.converged.item(i),
-                loglik=loglik.item(i),
-                parameters=parameters.item(i),
-                effective_parameters=effective_parameters.item(i),
-                missed=missed.item(i),
-                variance=variance.item(i),
-                prior_variance=prior_variance.item(i),
-                spread=0.0 if prior.spread_index is None else abs(theta.item(i, SPREAD)),
-                effects=self._effects(theta[i], parameter_variances[i], free[i]) if self.columns else {},
-            )
-            results.append(Result(fit, maxima.value.item(i)))
-        return results
+    def fit(self, candidate: Candidate, penalised: bool) -> Fit:
+        """A mixture keeps the best of several starts."""
+        model, trials = self.layout.model(candidate), self.trials
+        design, prior = model.design, model.prior if penalised else model.no_prior
+        is_simple = candidate.heterogeneity == "none"
+        tolerance = 1e-3 if penalised else 1e-7 if is_simple else 1e-5
 
-    def _effects(self, theta: Floats, variances: Floats, free: NDArray[np.bool_]) -> dict[str, tuple[float, float]]:
+        first, *others = self._starts(candidate, model)
+        theta, value, covariance, converged = maximise(first, design, trials, prior, tolerance)
+        for start in others:
+            again = maximise(start, design, trials, prior, tolerance)
+            if again[1] > value:
+                theta, value, covariance, converged = again
+
+        if is_simple and penalised:
+            self._without_heterogeneity[candidate.base] = theta
+        elif is_simple and candidate.name not in ("m0", "mt", "mb"):  # in those, it equals the observed information
+            information = expected_information(theta, design, trials)
+            if np.isfinite(information).all():
+                covariance = invert(information)
+        penalty, effective, missed, variance, prior_variance = at_maximum(theta, covariance, design, trials, prior)
+        return Fit(
+            candidate=candidate,
+            converged=converged,
+            loglik=value - penalty,
+            parameters=len(theta),
+            effective_parameters=effective,
+            missed=missed,
+            variance=variance,
+            prior_variance=prior_variance,
+            spread=0.0 if is_simple else abs(theta.item(len(model.columns))),
+            effects=self._effects(model, theta, covariance) if self.layout.covariates else {},
+        )
+
+    def _starts(self, candidate: Candidate, model: Model) -> list[Floats]:
+        """A model with heterogeneity starts from the same model without it, where that has been fitted."""
+        usual = self._rough_effects[model.columns]
+        if candidate.heterogeneity == "none":
+            return [usual]
+        simpler_base = "m0" if candidate.base == "mh" else candidate.base.removesuffix("h")
+        intercept, *effects = self._without_heterogeneity.get(simpler_base, usual).tolist()
+        spread = 0.8
+        start = [intercept - 0.2, *[effect * 1.1 for effect in effects], spread]
+        if candidate.mixture:
+            return [np.array([*start, share]) for share in MIXTURE_STARTS]
+        return [np.array([*start, 0.0] if candidate.split else start)]
+
+    def _effects(self, model: Model, theta: Floats, covariance: Floats) -> dict[str, tuple[float, float]]:
         """The coefficient and standard error of each covariate in one model, in the covariate's own units."""
         effects = {}
-        for k, (column, scale) in enumerate(zip(self.columns, self.scales, strict=True), start=self.first_covariate):
-            if free[k]:
-                se = variances[k] ** 0.5 / scale if variances[k] < VAGUE else inf
-                effects[column] = (float(theta[k] / scale), float(se))
+        for k, column in enumerate(model.columns.tolist()):
+            if column in self.layout.covariates:
+                name, scale = self.layout.covariates[column]
+                se = covariance[k, k] ** 0.5 / scale if covariance[k, k] < VAGUE else inf
+                effects[name] = (float(theta[k] / scale), float(se))
         return effects
-
-    def _prior(self, heterogeneity: str, free: NDArray[np.bool_], penalised: Floats) -> Prior:
-        names = ["intercept"] + ["time"] * (self.t - 1) + ["behaviour"] + ["covariate"] * len(self.columns)
-        if heterogeneity == "normal":
-            names += ["spread", "split"]
-        elif heterogeneity == "mixture":
-            names += ["spread", "share"]
-        sd = np.array([PRIOR[name] for name in names])
-        mean = np.zeros(len(names))
-        mean[0] = TYPICAL_LOGIT
-        if EFFORT_TERM in self.columns:
-            k = self.columns.index(EFFORT_TERM)
-            slope, slope_sd = EFFORT_PRIOR
-            mean[self.first_covariate + k] = slope * self.scales[k]
-            sd[self.first_covariate + k] = slope_sd * self.scales[k]
-        precision = free * penalised[:, None] / sd**2
-        return Prior(mean, precision, penalised, spread_index=None if heterogeneity == "none" else SPREAD)
-
-    def _free(self, attempt: Attempt) -> list[bool]:
-        """For each parameter, whether the attempt estimates it."""
-        candidate = attempt.candidate
-        has_time = "t" in candidate.base
-        has_behaviour = "b" in candidate.base and self.marked_at_risk[attempt.period]
-        free = [True] + [has_time] * (self.t - 1) + [has_behaviour]
-        free += self.usable_with_time if has_time else self.usable_without_time
-        if "h" in candidate.base:
-            free += [True, candidate.mixture or candidate.split]
-        return free
-
-    def _start(self, attempt: Attempt) -> Floats:
-        """A model with heterogeneity starts from the same model without it, where that has been fitted."""
-        base, usual = attempt.candidate.base, np.asarray(self.starts[attempt.period])
-        if "h" not in base:
-            return usual
-        simpler_base = "m0" if base == "mh" else base.removesuffix("h")
-        simpler = self._without_heterogeneity.get((attempt.period, simpler_base), usual)
-        intercept, effects, spread = simpler[0] - 0.2, simpler[1:] * 1.1, 0.8
-        return np.concatenate([[intercept], effects, [spread, attempt.starting_share]])
-
-
-def _use_expected_information(
-    likelihood: Likelihood, attempts: Sequence[Attempt], free: NDArray[np.bool_], maxima: Maxima
-) -> None:
-    """Replaces the covariance of the plain models in `maxima` by the inverse of their expected information.
-
-    Only in Mtb and with covariates does that differ from the observed information.
-    """
-    models = np.flatnonzero([not (one.penalised or one.candidate.name in ("m0", "mt", "mb")) for one in attempts])
-    if not len(models):
-        return
-    with np.errstate(all="ignore"):
-        information = likelihood.of_models(models).expected_information(maxima.parameters[models])
-        is_finite = np.isfinite(information).all(axis=(1, 2))
-        maxima.covariance[models[is_finite]] = invert(information[is_finite], free[models[is_finite]])
 
 
 def _rough_occasion_effects(histories: Histories) -> Floats:
     """The intercept and time contrasts of model Mt, from a few rounds of its equation for N."""
     t = histories.t
-    n = histories.count @ histories.caught
-    seen = int(histories.count.sum())
+    n = (histories.count @ histories.caught).tolist()
+    seen = sum(histories.count.tolist())
     size = 1.3 * seen
     for _ in range(3):
-        never_caught = prod(1 - count / size for count in n.tolist())
+        never_caught = prod([1 - count / size for count in n])
         size = seen / max(1 - never_caught, 0.1)
-    logits = np.log((n + 0.5) / (size - n + 0.5))
+    logits = np.array([log((count + 0.5) / (size - count + 0.5)) for count in n])
     effects = logits @ occasion_design(t)[:t, :t]
     effects[0] /= t
     return np.asarray(effects)

@@ -1,9 +1,10 @@
 """Which Huggins models a period allows, what each estimates, and their average."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from crcore.models import intervals
 from crcore.models.closed import removal
 from crcore.models.closed.huggins.average import average, penalised_weights
 from crcore.models.closed.huggins.design import informative
-from crcore.models.closed.huggins.family import Candidate, Covariates, Fit, Fits, fit_candidates, fit_periods
+from crcore.models.closed.huggins.family import Candidate, Covariates, Fit, fit_candidates
 from crcore.models.closed.likelihood_in_n import HOPELESS_CV, NO_CATCH, NO_RECAPTURE
 from crcore.models.closed.m0 import m0_ceiling
 from crcore.models.closed.selection import MODELS
@@ -29,8 +30,7 @@ SHAPE_DECIDES = Reason(
 )
 
 
-@dataclass(frozen=True)
-class Weighed:
+class Weighed(NamedTuple):
     """A model's line in the comparison."""
 
     model: str
@@ -51,6 +51,17 @@ class HugginsFit:
     """The logit coefficients of the best model that has covariates, by model and covariate."""
 
 
+class Plan(NamedTuple):
+    """The models to fit to a period."""
+
+    names: list[str]
+    """Of every candidate."""
+    plain: list[Candidate]
+    impossible: dict[str, Estimate]
+    """The other candidates, for which the occasions are too few."""
+    to_average: list[Candidate]
+
+
 def fit_huggins(
     histories: Histories,
     period: PeriodStatistics,
@@ -58,27 +69,21 @@ def fit_huggins(
     heterogeneity: Collection[str] = ("logit_normal",),
     covariates: Covariates | None = None,
     removal_study: bool = False,
-    fits: Fits | None = None,
 ) -> HugginsFit:
-    """Abundance under each model that is not `excluded` (Huggins 1989), and their average.
-
-    `fits` are the period's own from `fit_together`, if it has been through that.
-    """
-    candidates = _candidates(excluded, heterogeneity, covariates, removal_study)
-    if lack := _lack_of_data(period, bool(candidates), removal_study, covariates):
+    """Abundance under each model that is not `excluded` (Huggins 1989), and their average."""
+    if covariates:
+        plan = _plan(period.t, excluded, heterogeneity, covariates, removal_study)
+    else:
+        plan = _shared_plan(period.t, tuple(excluded), tuple(heterogeneity), None, removal_study)
+    if lack := _lack_of_data(period, bool(plan.names), removal_study, covariates):
         none = Estimate.not_estimable(lack)
-        return HugginsFit({model.name: none for model in candidates}, [], none, [], {})
+        return HugginsFit(dict.fromkeys(plan.names, none), [], none, [], {})
 
-    sizes = {
-        model.name: Estimate.not_estimable(Reason("too_few_occasions", f"needs at least {_occasions(model)} occasions"))
-        for model in candidates
-    }
-    to_average = _to_average(candidates, covariates, removal_study)
-    plain, penalised = fits or fit_candidates(histories, _possible(candidates, period.t), to_average, covariates)
+    plain, penalised = fit_candidates(histories, plan.plain, plan.to_average, covariates)
     penalised = [fit for fit in penalised if fit.converged and 0 < fit.variance < inf]
     if not penalised:
         none = Estimate.not_estimable(Reason("no_model", "no model could be fitted"))
-        return HugginsFit(dict.fromkeys(sizes, none), [], none, [], {})
+        return HugginsFit(dict.fromkeys(plan.names, none), [], none, [], {})
     weights = penalised_weights(penalised)
     mean = average(penalised, weights, period.animals)
     if period.t < 3:
@@ -92,7 +97,8 @@ def fit_huggins(
         for fit, weight in zip(penalised, weights.tolist(), strict=True)
     ]
 
-    sizes.update({fit.candidate.name: _abundance(fit, period, mean) for fit in plain})
+    found = {fit.candidate.name: _abundance(fit, period, mean) for fit in plain} | plan.impossible
+    sizes = {name: found[name] for name in plan.names}
     identified = [fit for fit in plain if sizes[fit.candidate.name].estimable]
     compared = _compare(identified, period.animals * period.t)
     best = min((line.aicc for line in compared if line.aicc is not None), default=inf)
@@ -102,27 +108,27 @@ def fit_huggins(
     return HugginsFit(sizes, compared, mean, averaged, _best_effects(identified, compared))
 
 
-def fit_together(
-    periods: Sequence[tuple[Histories, PeriodStatistics]],
+def _plan(
+    t: int,
     excluded: Collection[str],
     heterogeneity: Collection[str],
+    covariates: Covariates | None,
     removal_study: bool,
-) -> list[Fits | None]:
-    """Fits the models of many periods, with no covariates, as one array. A period that lacks the data gets None."""
-    candidates = _candidates(excluded, heterogeneity, None, removal_study)
-    by_occasions = defaultdict(list)
-    for number, (_, period) in enumerate(periods):
-        if not _lack_of_data(period, bool(candidates), removal_study, None):
-            by_occasions[period.t].append(number)
-    fits: dict[int, Fits] = {}
-    for t, numbers in by_occasions.items():
-        models = _possible(candidates, t), _to_average(candidates, None, removal_study)
-        fits.update(zip(numbers, fit_periods([periods[i][0] for i in numbers], *models), strict=True))
-    return [fits.get(number) for number in range(len(periods))]
+) -> Plan:
+    candidates = _candidates(excluded, heterogeneity, covariates, removal_study)
+    plain, impossible = [], {}
+    for model in candidates:
+        if t >= (fewest := _occasions(model)):
+            plain.append(model)
+        else:
+            too_few = Reason("too_few_occasions", f"needs at least {fewest} occasions")
+            impossible[model.name] = Estimate.not_estimable(too_few)
+    names = [model.name for model in candidates]
+    return Plan(names, plain, impossible, _to_average(candidates, covariates, removal_study))
 
 
-def _possible(candidates: Sequence[Candidate], occasions: int) -> list[Candidate]:
-    return [model for model in candidates if occasions >= _occasions(model)]
+# Periods without covariates share their plans.
+_shared_plan = lru_cache(maxsize=16)(_plan)
 
 
 def _candidates(
@@ -177,7 +183,7 @@ def _lack_of_data(
     if not removal_study:
         return None if period.recaptures else NO_RECAPTURE
     per_effort = period.u / np.array(covariates.effort if covariates and covariates.effort else 1)
-    return None if removal.declines(per_effort, k=1) else removal.NO_DECLINE
+    return None if removal.declines(per_effort.tolist(), k=1) else removal.NO_DECLINE
 
 
 def _occasions(model: Candidate) -> int:

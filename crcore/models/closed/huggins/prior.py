@@ -3,12 +3,11 @@
 It matters only where the data say little, as they do of heterogeneity and trap response in a short period.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from crcore.models.fitting import Rows
-from crcore.models.statistics import Floats
+from crcore.models.compiling import Vector, compiled
 
 TYPICAL_LOGIT = -1.0
 # Standard deviations of the priors. That of `spread` is the mode of a Rayleigh prior, which keeps it above 0.
@@ -17,33 +16,30 @@ EFFORT_TERM, EFFORT_PRIOR = "log(effort)", (1.0, 0.25)
 """Capture is expected to rise about in proportion to effort: the mean and SD of that slope."""
 
 
-@dataclass(frozen=True)
-class Prior:
-    """The priors of several models that are fitted together. A model without a penalty has a log density of 0.
+class Prior(NamedTuple):
+    """Each parameter is normal, except the spread among animals.
 
-    Each parameter is normal, except the spread among animals. That is Rayleigh, whose density is the normal one
-    times the spread.
+    That is Rayleigh, whose density is the normal one times the spread.
     """
 
-    mean: Floats
-    """[parameter]"""
-    precision: Floats
-    """[model, parameter]: 0 where the parameter is fixed, or the model is not penalised."""
-    penalised: Floats
-    """[model]: 1 or 0."""
-    spread_index: int | None
-    """Which parameter is the spread among animals, or None if the models have no heterogeneity."""
+    mean: Vector
+    precision: Vector
+    """All are 0 if the model is not penalised."""
+    spread_index: int
+    """Which parameter has the Rayleigh prior, or -1 if none has."""
 
-    def log_density(self, theta: Floats, models: Rows) -> tuple[Floats, Floats, Floats]:
-        """For each of `models`: the log density, its gradient, and its curvature (minus its second derivatives)."""
-        curvature = self.precision[models]
-        distance = self.mean - theta
-        gradient = curvature * distance
-        value = -(gradient * distance).sum(axis=1) / 2
-        if self.spread_index is not None:
-            penalised = self.penalised[models]
-            spread = np.where(penalised, theta[:, self.spread_index], 1)
-            value += np.log(spread)
-            gradient[:, self.spread_index] += penalised / spread
-            curvature[:, self.spread_index] += penalised / spread**2
-        return value, gradient, curvature
+
+@compiled
+def log_prior(theta: Vector, prior: Prior) -> tuple[float, Vector, Vector]:
+    """The log density, its gradient, and its curvature (minus its second derivatives)."""
+    value, gradient, curvature = 0.0, np.empty(len(theta)), np.empty(len(theta))
+    for i in range(len(theta)):
+        distance = prior.mean[i] - theta[i]
+        curvature[i] = prior.precision[i]
+        gradient[i] = curvature[i] * distance
+        value -= gradient[i] * distance / 2
+        if i == prior.spread_index:
+            value += np.log(theta[i])
+            gradient[i] += 1 / theta[i]
+            curvature[i] += 1 / theta[i] ** 2
+    return value, gradient, curvature
