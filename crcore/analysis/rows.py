@@ -9,6 +9,7 @@ from crcore.models.reasons import Reason, packed, reason_columns, unpacked
 from crcore.results.tables import Row
 
 UNTAGGED_SHARE = 0.1
+NO_REASON = reason_columns(None)
 NOT_COUNTED = Reason(
     "untagged_animals", "over a tenth of the captures were of untagged animals, which only `total_abundance` counts"
 )
@@ -18,6 +19,7 @@ TAGGED_ONLY = Reason(
 
 
 def to_row(estimate: Estimate) -> Row:
+    cautions, doubts = estimate.cautions, estimate.doubts
     return {
         "estimate": estimate.value,
         "se": estimate.se,
@@ -25,9 +27,9 @@ def to_row(estimate: Estimate) -> Row:
         "upper": estimate.upper,
         "uncapped": estimate.uncapped,
         "status": estimate.status,
-        **reason_columns(estimate.reason),
-        "cautions": packed(estimate.cautions),
-        "doubts": packed(estimate.doubts),
+        **(reason_columns(estimate.reason) if cautions or doubts else NO_REASON),
+        "cautions": packed(cautions) if cautions else [],
+        "doubts": packed(doubts) if doubts else [],
         "shared_error": estimate.errors.get(SHARED, 0.0),
     }
 

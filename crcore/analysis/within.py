@@ -73,7 +73,9 @@ def _add_rows(rows: dict[str, list[Row]], period: Row, settings: Settings) -> No
         report.estimates |= _totals(period, settings, report)
     doubts, labels = catch_doubts(period, captures) + length_doubts(period), about(period)
     rows["tests"] += [{**labels, "test": name, **outcome_row(test)} for name, test in report.tests.items()]
-    rows["models"] += [{**labels, **model, "status": "ok"} for model in report.models]
+    for row in report.models:
+        row.update(labels, status="ok")
+        rows["models"].append(row)
     for (quantity, method, model, group), estimate in report.estimates.items():
         row = to_row(estimate.with_doubt(*doubts))
         row.update(labels, quantity=quantity, method=method, model=model, group=group)
@@ -99,8 +101,7 @@ def _discrete(period: Row, settings: Settings, captures: int) -> Report:
     values, doubts = covariates(period, formula) if formula and captures else (None, [])
     if effort and values:
         values = replace(values, effort=effort)
-    identity = hashlib.sha256(json.dumps([period[name] for name in ("study", "population", "period")]).encode())
-    seed = (settings["seed"], int.from_bytes(identity.digest()[:16]))
+    seed = _seed(period, settings) if options.resamples else (0,)
     found = analyse_period(as_arrays.histories(period), as_arrays.period_statistics(period), options, values, seed)
     report = Report(dict(found.estimates), dict(found.classic.tests), _models(found))
     if period["layout"]:
@@ -116,6 +117,11 @@ def _discrete(period: Row, settings: Settings, captures: int) -> Report:
             own.append(Reason("unequal_effort", "assumes equal effort, which the occasions did not have"))
         report.estimates[label] = estimate.with_doubt(*own)
     return report
+
+
+def _seed(period: Row, settings: Settings) -> tuple[int, int]:
+    identity = hashlib.sha256(json.dumps([period[name] for name in ("study", "population", "period")]).encode())
+    return settings["seed"], int.from_bytes(identity.digest()[:16])
 
 
 def _unequal_effort(period: Row) -> list[float] | None:
@@ -134,7 +140,18 @@ def _models(found: Findings) -> list[Row]:
     ]
     for method, lines in (("huggins", found.huggins.compared), ("model_average", found.huggins.averaged)):
         best = max(lines, key=lambda line: line.weight, default=None)
-        rows += [{"method": method, **line._asdict(), "selected": line is best} for line in lines]
+        for line in lines:
+            rows.append(
+                {
+                    "method": method,
+                    "model": line.model,
+                    "parameters": line.parameters,
+                    "loglik": line.loglik,
+                    "aicc": line.aicc,
+                    "weight": line.weight,
+                    "selected": line is best,
+                }
+            )
     return rows
 
 

@@ -1,6 +1,6 @@
 """Compares likelihood models by Akaike's criterion (Burnham and Anderson 2002)."""
 
-from math import inf
+from math import exp, inf, isfinite
 
 import numpy as np
 
@@ -23,7 +23,10 @@ def aicc(loglik: float, parameters: float, sample_size: int) -> float:
 
 def akaike_weights(criteria: Floats) -> Floats:
     """All are 0 if no criterion is finite."""
-    if not np.isfinite(criteria).any():
-        return np.zeros(len(criteria))
-    weights = np.exp((criteria.min() - criteria) / 2)
-    return np.asarray(weights / weights.sum())
+    listed = criteria.tolist()
+    if not any(map(isfinite, listed)):
+        return np.zeros(len(listed))
+    least = min(listed)
+    weights = [exp((least - criterion) / 2) for criterion in listed]
+    total = sum(weights)
+    return np.array([weight / total for weight in weights])

@@ -46,7 +46,7 @@ class ErrorsOfAFit(Errors):
         return dict(enumerate(self.weights.tolist())).values()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Estimate:
     """A number with its standard error and 95% interval. What is unknown is NaN.
 
@@ -54,16 +54,34 @@ class Estimate:
     or the model, and so pass to whatever is computed from it.
     """
 
-    value: float = nan
-    se: float = nan
-    lower: float = nan
-    upper: float = nan
-    uncapped: float = nan
-    cautions: tuple[Reason, ...] = ()
-    doubts: tuple[Reason, ...] = ()
-    errors: Errors = field(default_factory=dict, repr=False)
-    profile: Callable[[], tuple[float, float]] | None = field(default=None, repr=False, compare=False)
+    value: float
+    se: float
+    lower: float
+    upper: float
+    uncapped: float
+    cautions: tuple[Reason, ...]
+    doubts: tuple[Reason, ...]
+    errors: Errors = field(repr=False)
+    profile: Callable[[], tuple[float, float]] | None = field(repr=False, compare=False)
     """Finds the profile-likelihood interval, where there is one."""
+
+    def __init__(
+        self,
+        value: float = nan,
+        se: float = nan,
+        lower: float = nan,
+        upper: float = nan,
+        uncapped: float = nan,
+        cautions: tuple[Reason, ...] = (),
+        doubts: tuple[Reason, ...] = (),
+        errors: Errors | None = None,
+        profile: Callable[[], tuple[float, float]] | None = None,
+    ) -> None:
+        # A large run makes a great many, and a frozen dataclass's own way to set its fields is three times as slow.
+        own = self.__dict__
+        own["value"], own["se"], own["lower"], own["upper"], own["uncapped"] = value, se, lower, upper, uncapped
+        own["cautions"], own["doubts"], own["profile"] = cautions, doubts, profile
+        own["errors"] = {} if errors is None else errors
 
     @classmethod
     def not_estimable(cls, reason: Reason) -> Self:
@@ -75,7 +93,7 @@ class Estimate:
 
     @property
     def status(self) -> str:
-        if not self.estimable:
+        if not isfinite(self.value):
             return "not_estimable"
         return "caution" if self.cautions or self.doubts else "ok"
 

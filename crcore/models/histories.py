@@ -45,6 +45,7 @@ class Histories:
         """What the SQL gives for real records, for histories that are simulated, resampled or cut to a subgrid."""
         t, count, first, last, k = self.t, self.count, self.first, self.last, self.times - 1
         complete = count * (~self.lost | (last == t - 1))
+        history, occasion = self.caught.nonzero()
 
         def total(index: Counts, weights: Counts, size: int = t) -> Counts:
             return np.bincount(index, weights, size).astype(np.int64)
@@ -56,6 +57,6 @@ class Histories:
             lost=total(last, count * self.lost),
             in_both_halves=int(count @ ((first < t // 2) & (last >= t // 2))),
             cohort_f=total(first * t + k, complete, t * t).reshape(t, t),
-            cohort_n=(np.eye(t, dtype=np.int64)[first].T * complete) @ self.caught,
+            cohort_n=total(first[history] * t + occasion, complete[history], t * t).reshape(t, t),
             spans=total(k, complete * (last - first)),
         )

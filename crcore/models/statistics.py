@@ -34,7 +34,7 @@ class PeriodStatistics:
     spans: Counts
     """[k]: last minus first occasion, summed over the animals with k captures."""
 
-    @cached_property
+    @property
     def t(self) -> int:
         return len(self.n)
 

@@ -5,6 +5,7 @@ N = (S + f1 g) / C, where g is the squared coefficient of variation of the anima
 """
 
 from collections.abc import Sequence
+from operator import mul
 
 from crcore.models import intervals
 from crcore.models.closed.frequencies import value_and_variance
@@ -21,7 +22,7 @@ def squared_cv(f: Sequence[complex], coverage: complex, pairs: complex) -> compl
 
 
 def captures(f: Sequence[complex]) -> complex:
-    return sum([k * count for k, count in enumerate(f, start=1)])
+    return sum(map(mul, range(1, len(f) + 1), f))
 
 
 def chao_mth(period: PeriodStatistics) -> Estimate:
@@ -52,13 +53,14 @@ def _estimate(period: PeriodStatistics, corrected: bool) -> Estimate:
     if not whole.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)
     n = whole.n.tolist()
-    pairs = sum(n) ** 2 - sum(count**2 for count in n)
+    total = sum(n)
+    pairs = total**2 - sum([count**2 for count in n])
 
     def size(f: Sequence[complex]) -> complex:
         singletons = f[0] - 2 * f[1] / (t - 1) if corrected else f[0]
         caught = captures(f)
         coverage = 1 - singletons / caught
-        g = squared_cv(f, coverage, pairs * (caught / sum(n)) ** 2)
+        g = squared_cv(f, coverage, pairs * (caught / total) ** 2)
         return (sum(f) + f[0] * g) / coverage
 
     value, variance = value_and_variance(size, whole.f.tolist())

@@ -101,12 +101,17 @@ def _interpolated(period: PeriodStatistics, share: Callable[[float, float, int],
     if not period.complete.recaptures:
         return Estimate.not_estimable(NO_RECAPTURE)
     highest = min(HIGHEST_ORDER, t - 1)
-    m = next((k for k in range(1, min(HIGHEST_ORDER, t)) if difference(f, k) < CRITICAL), None)
+    m, chi_squares = None, {}
+    for k in range(1, min(HIGHEST_ORDER, t)):
+        chi_squares[k] = difference(f, k)
+        if chi_squares[k] < CRITICAL:
+            m = k
+            break
     weights: Sequence[float]
     if m is None:
         weights = coefficients(t, highest)
     else:
-        c = share(difference(f, m - 1), difference(f, m), m)
+        c = share(chi_squares[m - 1] if m > 1 else difference(f, 0), chi_squares[m], m)
         weights = [c * a + (1 - c) * b for a, b in zip(coefficients(t, m), coefficients(t, m - 1), strict=True)]
     doubts = []
     size, variance = size_and_variance(weights, f)

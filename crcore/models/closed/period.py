@@ -39,6 +39,10 @@ class Options:
     bootstrap_samples: int = 0
     nonparametric: bool = False
 
+    @property
+    def resamples(self) -> bool:
+        return self.intervals == "bootstrap" or self.nonparametric
+
 
 @dataclass(frozen=True)
 class Findings:

@@ -45,7 +45,7 @@ def history_terms(
     p[cell, node], the probability of capture
     log_probability[kind]
     posterior[kind, node], the distribution of z given the history
-    scores[kind, parameter, node], the gradient of the log probability of the history and z together
+    scores[parameter, kind, node], the gradient of the log probability of the history and z together
     """
     fixed, by_z, z = design.fixed, design.by_z, design.z
     cells, size, nodes = fixed.shape[1], len(theta), len(z)
@@ -89,7 +89,7 @@ def history_terms(
         log_weights = np.empty(2)
         log_weights[0], log_weights[1] = -np.log1p(np.exp(theta[-1])), -np.log1p(np.exp(-theta[-1]))
 
-    log_probability, posterior, scores = np.empty(kinds), np.empty((kinds, nodes)), np.empty((kinds, size, nodes))
+    log_probability, posterior, scores = np.empty(kinds), np.empty((kinds, nodes)), np.empty((size, kinds, nodes))
     for k in range(kinds):
         kind = trials.starts[pattern] + k
         first_captures, recaptures = min(trials.times[kind], 1), max(trials.times[kind] - 1, 0)
@@ -115,9 +115,9 @@ def history_terms(
             of_captures = first_captures * by_z[UNMARKED, i] + recaptures * by_z[MARKED, i]
             for node in range(nodes):
                 at_risk = missing_score[a, i, node] + (missing_score[c, i, node] - missing_score[b, i, node])
-                scores[k, i, node] = z[node] * of_captures + at_risk
+                scores[i, k, node] = z[node] * of_captures + at_risk
         if design.mixture:
-            scores[k, -1, 0], scores[k, -1, 1] = -np.exp(log_weights[1]), np.exp(log_weights[0])
+            scores[-1, k, 0], scores[-1, k, 1] = -np.exp(log_weights[1]), np.exp(log_weights[0])
     return p, log_probability, posterior, scores
 
 
@@ -136,7 +136,7 @@ def log_likelihood(theta: Vector, design: Design, trials: Trials) -> tuple[float
         odds_of_missing = 1 / np.expm1(-log_probability[0])  # (1 - p*) / p*
         value += seen * np.log1p(odds_of_missing)
 
-        at_risk = np.zeros((cells, nodes))
+        at_risk, root = np.zeros((cells, nodes)), np.empty(nodes)
         for k in range(kinds):
             count = trials.count[start + k]
             value += count * log_probability[k]
@@ -149,23 +149,28 @@ def log_likelihood(theta: Vector, design: Design, trials: Trials) -> tuple[float
             for i in range(size):
                 mean = 0.0
                 for node in range(nodes):
-                    mean += posterior[k, node] * scores[k, i, node]
+                    mean += posterior[k, node] * scores[i, k, node]
                 mean_score[i] = mean
                 gradient[i] += count * mean
 
-            if nodes > 1:  # not knowing z costs information: the variance of the score over z
+            if nodes > 1:  # each score becomes its deviation from the mean, times the root of its animals
+                for node in range(nodes):
+                    root[node] = np.sqrt(count * posterior[k, node])
                 for i in range(size):
+                    mean = mean_score[i]
                     for node in range(nodes):
-                        scores[k, i, node] -= mean_score[i]
-                    for j in range(i + 1):
-                        covariance = 0.0
-                        for node in range(nodes):
-                            covariance += posterior[k, node] * scores[k, i, node] * scores[k, j, node]
-                        information[i, j] -= count * covariance
+                        scores[i, k, node] = (scores[i, k, node] - mean) * root[node]
             if k == 0:  # not knowing how many animals were missed costs information too
                 for i in range(size):
                     for j in range(i + 1):
                         information[i, j] -= count * (1 + odds_of_missing) * mean_score[i] * mean_score[j]
+
+        if nodes > 1:  # not knowing z costs information: the variance of the score over z
+            deviations = scores.reshape(size, kinds * nodes)
+            variance_over_z = np.dot(deviations, deviations.T)
+            for i in range(size):
+                for j in range(i + 1):
+                    information[i, j] -= variance_over_z[i, j]
 
         # The fixed effects of the captures, and the information that there would be if z and N were known.
         for cell in range(cells):
@@ -205,7 +210,7 @@ def animals_missed(theta: Vector, design: Design, trials: Trials) -> tuple[float
         variance += own_variance
         for i in range(len(theta)):
             for node in range(len(design.z)):
-                gradient[i] += own_variance * posterior[0, node] * scores[0, i, node]
+                gradient[i] += own_variance * posterior[0, node] * scores[i, 0, node]
     return missed, gradient, variance
 
 

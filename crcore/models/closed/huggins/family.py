@@ -11,7 +11,7 @@ import numpy as np
 from crcore.models.closed.huggins.conditional_likelihood import MARKED, Design, expected_information
 from crcore.models.closed.huggins.design import informative, occasion_design, quadrature_nodes, standardise
 from crcore.models.closed.huggins.inverse import invert
-from crcore.models.closed.huggins.maximum import at_maximum, maximise
+from crcore.models.closed.huggins.maximum import maximise, summarise
 from crcore.models.closed.huggins.prior import EFFORT_PRIOR, EFFORT_TERM, PRIOR, TYPICAL_LOGIT, Prior
 from crcore.models.closed.huggins.trials import trials_of
 from crcore.models.histories import Histories
@@ -100,8 +100,9 @@ def fit_candidates(
         return (with_covariates if candidate.covariates else without_covariates).fit(candidate, has_penalty)
 
     # The penalised models without heterogeneity come first, as those with it start from them.
-    simple = {model: fit(model, True) for model in penalised if model.heterogeneity == "none"}
-    return Fits([fit(model, False) for model in plain], [simple.get(model) or fit(model, True) for model in penalised])
+    simple = {model.name: fit(model, True) for model in penalised if model.heterogeneity == "none"}
+    with_penalty = [simple.get(model.name) or fit(model, True) for model in penalised]
+    return Fits([fit(model, False) for model in plain], with_penalty)
 
 
 class Model(NamedTuple):
@@ -127,7 +128,7 @@ class Layout:
         """By column: the name, and the SD by which the values were divided."""
         self.usable_with_time: list[bool] = []
         self.usable_without_time: list[bool] = []
-        self._models: dict[Candidate, Model] = {}
+        self._models: dict[str, Model] = {}
 
     def add_covariates(self, covariates: Covariates, animals: Floats) -> None:
         """`animals` counts those of each pattern."""
@@ -144,8 +145,8 @@ class Layout:
             self.prior_sd.append(slope_sd * scale if name == EFFORT_TERM else PRIOR["covariate"])
 
     def model(self, candidate: Candidate) -> Model:
-        if (model := self._models.get(candidate)) is None:
-            model = self._models[candidate] = self._lay_out(candidate)
+        if (model := self._models.get(candidate.name)) is None:
+            model = self._models[candidate.name] = self._lay_out(candidate)
         return model
 
     def _lay_out(self, candidate: Candidate) -> Model:
@@ -192,6 +193,7 @@ class Family:
             self.layout = _shared_layout(histories.t, any_released)
         self._rough_effects = np.zeros(self.layout.fixed_effects.shape[2])
         self._rough_effects[: histories.t] = _rough_occasion_effects(histories)
+        self._starts: dict[str, list[Floats]] = {}
         self._without_heterogeneity: dict[str, Floats] = {}
 
     def fit(self, candidate: Candidate, penalised: bool) -> Fit:
@@ -201,12 +203,12 @@ class Family:
         is_simple = candidate.heterogeneity == "none"
         tolerance = 1e-3 if penalised else 1e-7 if is_simple else 1e-5
 
-        first, *others = self._starts(candidate, model)
-        theta, value, covariance, converged = maximise(first, design, trials, prior, tolerance)
+        first, *others = self._starts.get(candidate.name) or self._choose_starts(candidate, model)
+        theta, value, covariance, converged, summary = maximise(first, design, trials, prior, tolerance)
         for start in others:
-            again = maximise(start, design, trials, prior, tolerance)
-            if again[1] > value:
-                theta, value, covariance, converged = again
+            _, other_value, *_ = again = maximise(start, design, trials, prior, tolerance)
+            if other_value > value:
+                theta, value, covariance, converged, summary = again
 
         if is_simple and penalised:
             self._without_heterogeneity[candidate.base] = theta
@@ -214,32 +216,31 @@ class Family:
             information = expected_information(theta, design, trials)
             if np.isfinite(information).all():
                 covariance = invert(information)
-        penalty, effective, missed, variance, prior_variance = at_maximum(theta, covariance, design, trials, prior)
+                summary = summarise(theta, covariance, design, trials, prior)
+        penalty, effective, missed, variance, prior_variance = summary
+        loglik, parameters = value - penalty, len(theta)
+        spread = 0.0 if is_simple else abs(theta.item(len(model.columns)))
+        effects = self._effects(model, theta, covariance) if self.layout.covariates else {}
         return Fit(
-            candidate=candidate,
-            converged=converged,
-            loglik=value - penalty,
-            parameters=len(theta),
-            effective_parameters=effective,
-            missed=missed,
-            variance=variance,
-            prior_variance=prior_variance,
-            spread=0.0 if is_simple else abs(theta.item(len(model.columns))),
-            effects=self._effects(model, theta, covariance) if self.layout.covariates else {},
+            candidate, converged, loglik, parameters, effective, missed, variance, prior_variance, spread, effects
         )
 
-    def _starts(self, candidate: Candidate, model: Model) -> list[Floats]:
+    def _choose_starts(self, candidate: Candidate, model: Model) -> list[Floats]:
         """A model with heterogeneity starts from the same model without it, where that has been fitted."""
-        usual = self._rough_effects[model.columns]
         if candidate.heterogeneity == "none":
-            return [usual]
-        simpler_base = "m0" if candidate.base == "mh" else candidate.base.removesuffix("h")
-        intercept, *effects = self._without_heterogeneity.get(simpler_base, usual).tolist()
-        spread = 0.8
-        start = [intercept - 0.2, *[effect * 1.1 for effect in effects], spread]
-        if candidate.mixture:
-            return [np.array([*start, share]) for share in MIXTURE_STARTS]
-        return [np.array([*start, 0.0] if candidate.split else start)]
+            starts = [self._rough_effects[model.columns]]
+        else:
+            simpler_base = "m0" if candidate.base == "mh" else candidate.base.removesuffix("h")
+            simpler = self._without_heterogeneity.get(simpler_base)
+            intercept, *effects = (self._rough_effects[model.columns] if simpler is None else simpler).tolist()
+            spread = 0.8
+            start = [intercept - 0.2, *[effect * 1.1 for effect in effects], spread]
+            if candidate.mixture:
+                starts = [np.array([*start, share]) for share in MIXTURE_STARTS]
+            else:
+                starts = [np.array([*start, 0.0] if candidate.split else start)]
+        self._starts[candidate.name] = starts
+        return starts
 
     def _effects(self, model: Model, theta: Floats, covariance: Floats) -> dict[str, tuple[float, float]]:
         """The coefficient and standard error of each covariate in one model, in the covariate's own units."""

@@ -10,13 +10,15 @@ from crcore.models.compiling import Matrix, Vector, compiled
 from crcore.models.fitting import LONGEST_STEP, TRUSTED_STEP
 
 MOST_STEPS = 40
+Summary = tuple[float, float, float, float, float]
+"""The log prior, the effective parameters, the animals missed, their variance, and the prior's part of that."""
 
 
 @compiled
 def maximise(
     start: Vector, design: Design, trials: Trials, prior: Prior, tolerance: float
-) -> tuple[Vector, float, Matrix, bool]:
-    """The parameters, the penalised log-likelihood, the covariance, and whether the search converged.
+) -> tuple[Vector, float, Matrix, bool, Summary]:
+    """The parameters, the penalised log-likelihood, the covariance, whether the search converged, and the summary.
 
     It has converged once the squared length of its next step, in standard errors, is below `tolerance`. A step that
     fails to climb is shortened.
@@ -60,17 +62,12 @@ def maximise(
         for i in range(size):
             step[i] += best[i]
         best = step
-    return best, value, covariance, converged
+    return best, value, covariance, converged, summarise(best, covariance, design, trials, prior)
 
 
 @compiled
-def at_maximum(
-    theta: Vector, covariance: Matrix, design: Design, trials: Trials, prior: Prior
-) -> tuple[float, float, float, float, float]:
-    """The log prior, the effective parameters, the animals missed, their variance, and the prior's part of that.
-
-    The variance is by the delta method.
-    """
+def summarise(theta: Vector, covariance: Matrix, design: Design, trials: Trials, prior: Prior) -> Summary:
+    """The variance is by the delta method."""
     penalty, _, prior_curvature = log_prior(theta, prior)
     missed, gradient, variance = animals_missed(theta, design, trials)
     effective_parameters, prior_variance = float(len(theta)), 0.0
