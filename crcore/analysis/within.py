@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -48,16 +48,10 @@ class Report:
 
 def analyse_periods(periods: Sequence[Row], settings: Settings) -> dict[str, pa.Table]:
     """`tests`, `models` and `estimates`, from rows of the summary statistics."""
-    return next(analyse_groups([periods], settings))
-
-
-def analyse_groups(groups: Sequence[Sequence[Row]], settings: Settings) -> Iterator[dict[str, pa.Table]]:
-    """The same for each group of periods."""
-    for group in groups:
-        rows: dict[str, list[Row]] = {name: [] for name in PARTS}
-        for period in group:
-            _add_rows(rows, period, settings)
-        yield {name: from_rows(schema, rows[name]) for name, schema in PARTS.items()}
+    rows: dict[str, list[Row]] = {name: [] for name in PARTS}
+    for period in periods:
+        _add_rows(rows, period, settings)
+    return {name: from_rows(schema, rows[name]) for name, schema in PARTS.items()}
 
 
 def _add_rows(rows: dict[str, list[Row]], period: Row, settings: Settings) -> None:

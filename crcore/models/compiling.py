@@ -1,8 +1,8 @@
 """Compiles the few inner loops of the fitting with numba, which needs no compiler on the machine.
 
-A compiled function is plain Python, and `NUMBA_DISABLE_JIT=1` runs it as such. Its arguments have the types below, or are
-named tuples of them. It returns its results, as an argument may be a copy. From other files it uses only numbers and
-compiled functions. Its sums are taken in the order in which they are written, whatever the processor.
+A compiled function is plain Python, and `NUMBA_DISABLE_JIT=1` runs it as such. Its arguments have the types below, or
+are named tuples of them. It returns its results, as an argument may be a copy. From other files it uses only numbers
+and compiled functions. Its loops take their sums in the order in which they are written, whatever the processor.
 """
 
 import hashlib

@@ -102,7 +102,11 @@ class Estimate:
         return joined(self.cautions + self.doubts)
 
     def but(self, **fields: Any) -> Self:
-        """A copy with other values in some fields. It takes a fraction of the time of `dataclasses.replace`."""
+        """A copy with other values in some fields. It takes a fraction of the time of `dataclasses.replace`.
+
+        >>> Estimate(100, se=10).but(se=20).se
+        20
+        """
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, **fields)
         if len(copy.__dict__) > len(self.__dict__):

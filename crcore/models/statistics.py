@@ -54,12 +54,12 @@ class PeriodStatistics:
     @cached_property
     def M(self) -> Counts:
         """Animals marked before each occasion."""
-        return self.u.cumsum() - self.u
+        return np.asarray(self.u.cumsum() - self.u)
 
     @cached_property
     def gone(self) -> Counts:
         """Animals lost before each occasion."""
-        return self.lost.cumsum() - self.lost
+        return np.asarray(self.lost.cumsum() - self.lost)
 
     @cached_property
     def at_large(self) -> Counts:

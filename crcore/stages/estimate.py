@@ -1,14 +1,15 @@
 """Tests, selection and closed estimates, for a batch of years."""
 
-from itertools import groupby
+from itertools import groupby, islice
 
-from crcore.analysis.within import analyse_groups
+from crcore.analysis.within import analyse_periods
 from crcore.stages import work
 from crcore.stages.run import Run, Unit
 from crcore.stages.storing import store
 from crcore.stages.study_parts import period_inputs
 
 UNITS_AT_ONCE = 20
+"""Their rows are taken from the statistics together, as each taking is slow."""
 
 
 def run(whole: Run, job: int) -> None:
@@ -19,6 +20,6 @@ def run(whole: Run, job: int) -> None:
         missing = [unit for unit in own if not work.is_whole("closed", unit.key)]
         for start in range(0, len(missing), UNITS_AT_ONCE):
             some = missing[start : start + UNITS_AT_ONCE]
-            periods = [statistics.take(unit.rows).to_pylist() for unit in some]
-            for unit, results in zip(some, analyse_groups(periods, settings), strict=True):
-                store("closed", unit.key, results)
+            periods = iter(statistics.take([row for unit in some for row in unit.rows]).to_pylist())
+            for unit in some:
+                store("closed", unit.key, analyse_periods(list(islice(periods, len(unit.rows))), settings))

@@ -11,9 +11,12 @@ from scipy.stats import norm
 
 import crcore
 from crcore.models.closed.classic_analysis import fit_period
+from crcore.models.closed.huggins.average import quantile
+from crcore.models.closed.huggins.conditional_likelihood import animals_missed, log_likelihood
 from crcore.models.closed.huggins.family import Candidate, Covariates, Family, fit_candidates
+from crcore.models.closed.huggins.inverse import invert
 from crcore.models.closed.huggins.model_set import fit_huggins
-from crcore.models.closed.period import AVERAGE, Label, Options, analyse_period, fit_ahead
+from crcore.models.closed.period import AVERAGE, Label, Options, analyse_period
 from crcore.models.closed.selection import MODELS
 from crcore.models.histories import Histories
 from crcore.simulation.catching import Catching
@@ -28,19 +31,41 @@ def fitted(histories, **options):
     return fit_huggins(histories, histories.statistics(), **options)
 
 
-@pytest.mark.parametrize("kind", ["none", "normal", "mixture"])
-def test_gradients_and_hessians_equal_finite_differences(kind):
+@pytest.mark.parametrize("model", [Candidate("mtb"), Candidate("mtbh", split=True), Candidate("mtbh", mixture=True)])
+def test_gradients_and_hessians_equal_finite_differences(model):
     histories, rng = trapped(60, 4, 1, trap_death=0.1), np.random.default_rng(2)
     covariates = Covariates("x", ["a", "b"], np.arange(len(histories.count)) % 5, rng.normal(size=(5, 4, 2)))
-    likelihood = Family.of(histories, covariates).likelihood(kind)
-    size = likelihood.design.shape[-1]
-    theta, steps = rng.normal(0, 0.4, (1, size)), 1e-5 * np.eye(size)
-    _, gradient, hessian = likelihood(theta)
-    up, down = likelihood(theta + steps), likelihood(theta - steps)
-    assert gradient[0] == approx((up[0] - down[0]) / 2e-5, abs=1e-6)
-    assert hessian[0] == approx((up[1] - down[1]) / 2e-5, abs=1e-6)
-    missed = (likelihood.missed(theta + steps)[0] - likelihood.missed(theta - steps)[0]) / 2e-5
-    assert likelihood.missed(theta)[1][0] == approx(missed, abs=1e-6)
+    family = Family(histories, covariates)
+    design = family.layout.model(model).design
+    theta = rng.normal(0, 0.4, design.fixed.shape[-1])
+
+    def differences(function, part):
+        def at(point):
+            return function(point, design, family.trials)[part]
+
+        return np.array([(at(theta + step) - at(theta - step)) / 2e-5 for step in 1e-5 * np.eye(len(theta))])
+
+    _, gradient, information = log_likelihood(theta, design, family.trials)
+    assert gradient == approx(differences(log_likelihood, 0), abs=1e-6)
+    assert -information == approx(differences(log_likelihood, 1), abs=1e-6)
+    assert animals_missed(theta, design, family.trials)[1] == approx(differences(animals_missed, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("curvatures", [[4, 0.5, 30, 1], [4, -0.5, 30, -1]])
+def test_the_covariance_takes_each_curvature_by_its_size(curvatures):
+    axes, _ = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))
+    assert invert(axes * curvatures @ axes.T) == approx(axes / np.abs(curvatures) @ axes.T)
+
+
+def test_a_parameter_that_the_data_do_not_inform_has_a_vast_variance():
+    assert invert(np.diag([4.0, 0.0])) == approx(np.diag([0.25, 1e10]))
+
+
+@pytest.mark.parametrize("point", [0.025, 0.5, 0.975])
+def test_the_points_of_the_average_are_those_of_a_mixture_of_normal_distributions(point):
+    centre, spread, weights = np.array([[1, 3, 2.5], [0.3, 1, 0.1], [0.5, 0.2, 0.3]])
+    found = quantile(point, np.linspace(-3, 9, 5001), centre, spread, weights)
+    assert weights @ norm.cdf(found, centre, spread) == approx(point, abs=1e-5)
 
 
 @pytest.mark.parametrize("mixture", [False, True])
@@ -222,11 +247,12 @@ def test_heterogeneity_that_leaves_most_animals_uncaught_has_a_caution():
 
 
 @pytest.mark.parametrize("heterogeneity", [["logit_normal"], ["mixture"]])
-def test_periods_fitted_together_agree_to_the_last_digit_with_each_fitted_alone(heterogeneity):
+def test_a_period_is_the_same_to_the_last_digit_whichever_were_fitted_before_it(heterogeneity):
     options = Options(heterogeneity=heterogeneity)
     periods = [trapped(size, t, size, trap_death=0.05 * (size % 2)) for size in (2, 9, 30, 31, 60, 200) for t in (3, 5)]
-    together = fit_ahead([(histories, histories.statistics()) for histories in periods], options)
-    assert sum(fits is not None for fits in together) >= 10
-    for histories, fits in zip(periods, together, strict=True):
-        alone = analyse_period(histories, histories.statistics(), options)
-        assert repr(analyse_period(histories, histories.statistics(), options, fits=fits)) == repr(alone)
+    forwards, backwards = (
+        [analyse_period(histories, histories.statistics(), options) for histories in order]
+        for order in (periods, periods[::-1])
+    )
+    assert sum(found.huggins.average.estimable for found in forwards) >= 10
+    assert repr(forwards) == repr(backwards[::-1])

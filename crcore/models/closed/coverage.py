@@ -5,7 +5,6 @@ N = (S + f1 g) / C, where g is the squared coefficient of variation of the anima
 """
 
 from collections.abc import Sequence
-from operator import mul
 
 from crcore.models import intervals
 from crcore.models.closed.frequencies import value_and_variance
@@ -22,7 +21,7 @@ def squared_cv(f: Sequence[complex], coverage: complex, pairs: complex) -> compl
 
 
 def captures(f: Sequence[complex]) -> complex:
-    return sum(map(mul, range(1, len(f) + 1), f))
+    return sum([k * count for k, count in enumerate(f, start=1)])
 
 
 def chao_mth(period: PeriodStatistics) -> Estimate:

@@ -95,9 +95,7 @@ def profiled(size: Estimate) -> Estimate:
 
 def _fit(histories: Histories, period: PeriodStatistics, options: Options, covariates: Covariates | None) -> Findings:
     classic = fit_period(period, options.excluded, options.removal_study)
-    huggins = fit_huggins(
-        histories, period, options.excluded, options.heterogeneity, covariates, options.removal_study
-    )
+    huggins = fit_huggins(histories, period, options.excluded, options.heterogeneity, covariates, options.removal_study)
     doubts = data_doubts(period, classic.tests, needs_recaptures=not options.removal_study)
     estimates = {
         AVERAGE: huggins.average.with_doubt(*doubts),

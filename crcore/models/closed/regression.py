@@ -1,5 +1,6 @@
 """The two regression estimators (Seber 1982). Their variances come from the scatter about the line."""
 
+from functools import cache
 from math import sqrt
 
 from scipy.special import stdtrit
@@ -64,7 +65,7 @@ def schumacher_eschmeyer(period: PeriodStatistics) -> Estimate:
     slope = sum(m * M for _, m, M, _ in points) / xx
     lost = sum(n * M**2 * gone for n, _, M, gone in points) / xx
     se = sqrt(sum((m - n * M * slope) ** 2 / n for n, m, M, _ in points) / (len(points) - 1) / xx)
-    margin = float(stdtrit(len(points) - 1, 0.975)) * se
+    margin = _students_point(len(points) - 1) * se
     if margin >= slope:
         return Estimate.not_estimable(
             Reason("unbounded", "the slope cannot be told from 0, so abundance has no upper limit")
@@ -73,3 +74,8 @@ def schumacher_eschmeyer(period: PeriodStatistics) -> Estimate:
     if found.estimable and found.value > period.animals and se > 1e-9 * slope:
         found = found.but(lower=max(1 / (slope + margin) + lost, period.animals), upper=1 / (slope - margin) + lost)
     return found.with_doubt(FEW_POINTS) if len(points) < 4 else found
+
+
+@cache
+def _students_point(df: int) -> float:
+    return float(stdtrit(df, 0.975))

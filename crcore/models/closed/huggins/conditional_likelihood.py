@@ -55,7 +55,7 @@ def history_terms(
         spread[UNMARKED] += by_z[UNMARKED, i] * theta[i]
         spread[MARKED] += by_z[MARKED, i] * theta[i]
 
-    # log(1 - p) and its gradient, each summed over all the cells before this one.
+    # `missing` is log(1 - p), summed over all the cells before this one, and `missing_score` is its gradient.
     p, log_q = np.empty((cells, nodes)), np.empty(nodes)
     missing, missing_score = np.zeros((cells + 1, nodes)), np.zeros((cells + 1, size, nodes))
     odds_by_z = np.empty(nodes)
@@ -67,7 +67,7 @@ def history_terms(
             logit = 0.0
             for i in range(size):
                 logit += fixed[pattern, cell, i] * theta[i]
-            if logit == logit_before:
+            if logit == logit_before:  # as in the cell before, so log_q stands
                 for node in range(nodes):
                     p[cell, node] = p[cell - 1, node]
             else:
@@ -138,7 +138,7 @@ def log_likelihood(theta: Vector, design: Design, trials: Trials) -> tuple[float
 
         at_risk, root = np.zeros((cells, nodes)), np.empty(nodes)
         for k in range(kinds):
-            count = trials.count[start + k]
+            count = trials.animals[start + k]
             value += count * log_probability[k]
             if k == 0:  # conditioning acts as if the animals thought to be missed had been seen, with empty histories
                 count = seen * odds_of_missing
@@ -239,7 +239,7 @@ def expected_information(theta: Vector, design: Design, trials: Trials) -> Matri
             present = abundance * never
             for kind in range(trials.starts[pattern], trials.starts[pattern + 1]):
                 if occasion <= trials.last_at_risk[kind]:
-                    present += trials.count[kind]
+                    present += trials.animals[kind]
             for cell, at_risk in ((occasion, unmarked), (t + occasion, max(present - unmarked, 0.0))):
                 binomial = at_risk * p[cell] * (1 - p[cell])
                 for i in range(size):

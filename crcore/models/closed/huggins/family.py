@@ -177,7 +177,7 @@ class Layout:
 
 
 # Periods without covariates share their layouts.
-_shared_layout = lru_cache(maxsize=16)(Layout)
+_shared_layout = lru_cache(maxsize=8)(Layout)
 
 
 class Family:

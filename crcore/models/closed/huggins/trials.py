@@ -27,10 +27,10 @@ class Trials(NamedTuple):
     """[kind]: the occasion of its first capture, or else the last of all."""
     last_at_risk: Indices
     """[kind]: the occasion on which it was lost, or else the last of all."""
-    count: Vector
-    """[kind]: its animals."""
+    animals: Vector
+    """[kind]"""
     seen: Vector
-    """[pattern]: its animals."""
+    """[pattern]: all its animals."""
     captures: Matrix
     """[pattern, cell]: the cells are the occasions for unmarked animals, and then for marked ones."""
 
@@ -56,7 +56,7 @@ def trials_of(histories: Histories, pattern: Counts) -> Trials:
         times=times,
         last_unmarked=last_unmarked,
         last_at_risk=last_of_kind,
-        count=np.asarray(np.bincount(codes.searchsorted(code), count, len(codes)), dtype=float),
+        animals=np.asarray(np.bincount(codes.searchsorted(code), count, len(codes)), dtype=float),
         seen=np.asarray(np.bincount(pattern, count), dtype=float),
         captures=np.asarray(captures, dtype=float).reshape(patterns, 2 * t),
     )
