@@ -16,8 +16,7 @@ FLAT = 1e-10
 def reaches_maximum(objective: Objective, start: Floats, tolerance: float, most_steps: int) -> bool:
     """Climbs from `start`, until the squared length of the next step, in standard errors, is below `tolerance`.
 
-    A step that fails to climb is shortened. Where the surface is not concave, curvature is taken by its size, so that
-    the step still points uphill.
+    A step that fails to climb is shortened.
     """
     best, value, step = start, -np.inf, np.zeros_like(start)
     with np.errstate(all="ignore"):
@@ -27,9 +26,16 @@ def reaches_maximum(objective: Objective, start: Floats, tolerance: float, most_
                 step = step / 4
                 continue
             best, value = best + step, height
-            curvatures, axes = np.linalg.eigh(FLAT * np.eye(len(start)) - hessian)
-            ideal = axes @ (gradient @ axes / np.maximum(np.abs(curvatures), FLAT))
+            ideal = _covariance(FLAT * np.eye(len(start)) - hessian) @ gradient
             if ideal @ gradient < tolerance:
                 return True
             step = ideal / max(np.abs(ideal).max() / LONGEST_STEP, 1)
     return False
+
+
+def _covariance(information: Floats) -> Floats:
+    """Where the surface is not concave, curvature is taken by its size, so that the step still points uphill."""
+    curvatures, axes = np.linalg.eigh(information)
+    if curvatures.min() > 0:
+        return np.asarray(np.linalg.inv(information), dtype=float)
+    return np.asarray((axes / np.maximum(np.abs(curvatures), FLAT)) @ axes.T)
