@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -47,13 +48,21 @@ def run(
     keep_going: Annotated[bool, typer.Option("--keep-going", help="Leave out a study that cannot be read.")] = False,
 ) -> None:
     """Run the whole workflow on an archive. Arguments after -- go to Snakemake."""
-    from crcore.cli.running import ask_snakemake, run_workflow
+    from crcore.cli.engine import Engine, ask_snakemake
+    from crcore.ownership.names import PROVENANCE
     from crcore.stages import asking
 
     extra = ["--keep-going"] * keep_going + (context.obj or [])
     if asking.has_flag(extra, asking.ABOUT_SNAKEMAKE):
         raise typer.Exit(ask_snakemake(extra))
-    raise typer.Exit(run_workflow(_find(config), results, cores, profile, extra))
+    config = _find(config)
+    with Engine() as engine:
+        if not asking.is_question(extra) and not os.path.exists(results / PROVENANCE):
+            engine.start()  # there is surely work to do
+        from crcore.cli.running import run_workflow
+
+        status = run_workflow(config, results, cores, profile, extra, engine)
+    raise typer.Exit(status)
 
 
 @app.command()
@@ -139,7 +148,7 @@ def _each_with_its_option(arguments: list[str], option: str) -> list[str]:
 
 
 def main() -> None:
-    gc.set_threshold(50_000, 20)  # as in a job: see stages/__main__.py
+    gc.set_threshold(50_000, 20)  # as in a job: see stages/job.py
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments, passed_on = sys.argv[1:], []
@@ -153,3 +162,5 @@ def main() -> None:
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError | NotADirectoryError | FileExistsError) else 1)
+    finally:
+        gc.freeze()  # as in a job

@@ -2,19 +2,15 @@
 
 import os
 import re
-import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
-from time import monotonic
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from crcore.cli import snakemake_log
 from crcore.cli.bundle import HOME, SNAKEFILE
-from crcore.cli.progress import Fitting
+from crcore.cli.engine import Engine, ask_snakemake
 from crcore.errors import InputError, input_error
 from crcore.overwriting import refuse_blocked_folders
 from crcore.ownership.ledger import handing_over_digests
@@ -23,29 +19,15 @@ from crcore.stages.places import ARCHIVE
 from crcore.stages.preparing import prepare
 from crcore.stages.publish import LEFT_OUT
 from crcore.stages.run import Run
+from crcore.stages.warm.starting import warm_process
 
 PROFILES = HOME / "workflow" / "profiles"
-STEPS = re.compile(r"(\d+) of (\d+) steps")
-STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) (\w+):")
 FAILED_LOG = re.compile(r"log: (logs/\w+/[\w.-]+\.log)[^\n]*\(check log")
-DOING = {
-    "ingest": "Reading records",
-    "summarise": "Summarising",
-    "estimate": "Estimating periods",
-    "chain": "Chaining periods",
-    "pool": "Fitting pools",
-    "aggregate": "Writing tables",
-    "report": "Drawing the report",
-}
-SECONDS_BETWEEN_LINES = 60
-FITTING_SHARE = 0.9
-"""Of the progress bar. The rest is for the tables and the report."""
-SNAKEMAKE = (sys.executable, "-P", "-m", "snakemake")
-IN_UTF_8 = {"PYTHONIOENCODING": "utf-8:backslashreplace"}
-"""Snakemake would otherwise write to a pipe in the system's own encoding, which may lack a name's letters."""
 
 
-def run_workflow(config: Path, results: Path, cores: int | None, profile: str | None, extra: Sequence[str]) -> int:
+def run_workflow(
+    config: Path, results: Path, cores: int | None, profile: str | None, extra: Sequence[str], engine: Engine
+) -> int:
     """Returns the exit status."""
     run = prepare(config, results, keep_going=asking.has_flag(extra, ("--keep-going", "-k")))
     log = results / "logs" / "snakemake.log"
@@ -70,19 +52,13 @@ def run_workflow(config: Path, results: Path, cores: int | None, profile: str | 
         stops_early = asking.has_flag(extra, ("--until", "-U", "--omit-from", "-O"))
         if not extra and provenance.is_current(run, results):
             print("Nothing has changed since the last run.", file=sys.stderr)
-        elif _follow(arguments, variables, log, Fitting(results)):
+        elif _carry_out(engine, arguments, variables, run, results, log):
             return _explain_failure(results, log)
         elif stops_early or not provenance.is_current(run, results):
             print(f"Snakemake was told to stop early, or the archive has changed since it began. Its log is {log}.")
             return 0
         _summarise(results)
     return 0
-
-
-def ask_snakemake(arguments: Sequence[str], variables: Mapping[str, str] = {}) -> int:
-    """Lets Snakemake answer in its own words. Returns the exit status."""
-    done = subprocess.run([*SNAKEMAKE, *arguments], check=False, env={**os.environ, **IN_UTF_8, **variables})
-    return 1 if done.returncode else 0
 
 
 def _refuse_users_files(run: Run, results: Path, log: Path, starts_snakemake: bool) -> None:
@@ -113,44 +89,18 @@ def _summarise(results: Path) -> None:
     print(f"Report:      {results / 'report' / 'index.html'}")
 
 
-def _follow(arguments: Sequence[str], variables: Mapping[str, str], log: Path, fitting: Fitting) -> int:
-    """Runs Snakemake into its log. A terminal gets a progress bar; anything else, a line for each stage and minute."""
-    console, announced = Console(stderr=True), set()
-    columns = (
-        TextColumn("{task.description:<20}"),
-        BarColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[done]}"),
-    )
-    with (
-        snakemake_log.begin(log) as file,
-        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress,
-        subprocess.Popen(
-            [*SNAKEMAKE, *arguments],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            env={**os.environ, **IN_UTF_8, **variables},
-        ) as process,
-    ):
-        task = progress.add_task("Starting", total=None, done="")
-        planned_at = told_at = 0.0
-        for line in process.stdout or ():
-            file.write(line)
-            if STEPS.match(line) and (done := fitting.done()):
-                now = monotonic()
-                planned_at, told_at = planned_at or now, told_at or now
-                progress.update(task, completed=done.share, total=1 / FITTING_SHARE, done=done.words(now - planned_at))
-                if not console.is_terminal and now - told_at > SECONDS_BETWEEN_LINES:
-                    told_at = now
-                    print(f"  {done.words(now - planned_at)}", file=sys.stderr, flush=True)
-            elif (started := STARTED.match(line)) and (doing := DOING.get(started[1])):
-                progress.update(task, description=doing)
-                if not console.is_terminal and doing not in announced:
-                    announced.add(doing)
-                    print(f"{doing}...", file=sys.stderr, flush=True)
-    return process.returncode
+def _carry_out(
+    engine: Engine, arguments: Sequence[str], variables: dict[str, str], run: Run, results: Path, log: Path
+) -> int:
+    """Runs Snakemake into its log. Returns its exit status."""
+    engine.start()
+    is_for_slurm = str(PROFILES / "slurm") in arguments
+    with snakemake_log.begin(log) as file, nullcontext({}) if is_for_slurm else warm_process() as to_warm_process:
+        lines = engine.run(arguments, variables | to_warm_process, run)
+        from crcore.cli.progress import follow  # while Snakemake starts
+
+        follow(lines, file, results)
+        return engine.wait()
 
 
 def _explain_failure(results: Path, log: Path) -> int:

@@ -1,38 +1,8 @@
-"""`python -m crcore.stages RESULTS STAGE RUN [JOB [MEGABYTES]]` runs one job, and imports that stage alone."""
+"""`python -m crcore.stages RESULTS STAGE RUN [JOB [MEGABYTES]]` runs one job."""
 
-import gc
-import io
-import os
 import sys
-from importlib import import_module
 
-from crcore.errors import InputError
-from crcore.stages import sparing_pandas, work
-from crcore.stages.run import Run
+from crcore.stages.job import run_job
 
 if __name__ == "__main__":
-    # Imports and likelihoods make millions of lasting objects, which it is vain to search often for cycles.
-    gc.set_threshold(50_000, 20)
-    # A sum split among threads differs in its last digits, and our matrices are too small to gain by it.
-    os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
-    if isinstance(sys.stderr, io.TextIOWrapper):  # the job's log is UTF-8, whatever the system's own encoding
-        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
-    results, stage, run_name, *numbers = sys.argv[1:]
-    os.chdir(results)
-    run = Run.load(run_name)
-    if run.software != work.make_key("software"):
-        sys.exit("This job's crcore, Python or libraries are not those that started the run. Run it again.")
-    if stage in sparing_pandas.STAGES:
-        sparing_pandas.spare_pandas()
-    try:
-        module = import_module(f"crcore.stages.{stage}")
-        gc.freeze()
-        module.run(run, *map(int, numbers))
-    except InputError as error:
-        print(f"{work.BAD_INPUT}{error}", file=sys.stderr)
-        sys.exit(2)
-    except OSError as error:
-        sys.exit(f"The {stage} job could not read or write its files: {error}")
-    except MemoryError:
-        sys.exit(f"The {stage} job ran out of memory. Give it more, and the same command goes on from here.")
-    gc.freeze()  # or they would all be searched once more on the way out
+    run_job(sys.argv[1:])

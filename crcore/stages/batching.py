@@ -15,15 +15,20 @@ BASE_MB = 1000
 LARGE_MB = 200
 
 
-def pack(pieces: Sequence[Job], workers: int, items_per_job: int | str = "auto") -> list[Job]:
-    """Joins neighbours. The longest job comes first, so that it does not run on alone at the end.
+def pack(pieces: Sequence[Job], workers: int, is_warm: bool = False, items_per_job: int | str = "auto") -> list[Job]:
+    """Joins neighbours, and lists the longest job first.
 
     >>> [job.items for job in pack([Job([name], seconds, 1) for name, seconds in zip("abcd", (4, 8, 30, 1))], 2)]
     [['c'], ['a', 'b'], ['d']]
+
+    Jobs that start warm take a share of the work that is still left, so they grow shorter. The workers then end
+    together, even where the guesses are poor.
+
+    >>> [len(job.items) for job in pack([Job([i], 1, 1) for i in range(30)], 2, is_warm=True)]
+    [5, 5, 4, 3, 3, 2, 2, 2, 2, 2]
     """
-    for_each_worker = sum(piece.seconds for piece in pieces) / workers
-    length = max(for_each_worker / JOBS_PER_WORKER, min(for_each_worker, USUAL))
-    length = min(max(length, SHORTEST), LONGEST)
+    left = sum(piece.seconds for piece in pieces)
+    length = _length(left / workers, is_warm)
     groups: list[list[Job]] = []
     seconds = 0.0
     for piece in pieces:
@@ -34,8 +39,11 @@ def pack(pieces: Sequence[Job], workers: int, items_per_job: int | str = "auto")
         ):
             groups.append([])
             seconds = 0
+            if is_warm:
+                length = _length(left / workers, is_warm)
         groups[-1].append(piece)
         seconds += piece.seconds
+        left -= piece.seconds
     jobs = [
         Job(
             [item for piece in group for item in piece.items],
@@ -48,6 +56,13 @@ def pack(pieces: Sequence[Job], workers: int, items_per_job: int | str = "auto")
     return sorted(jobs, key=lambda job: -job.seconds)
 
 
+def _length(for_each_worker: float, is_warm: bool) -> float:
+    length = for_each_worker / JOBS_PER_WORKER
+    if not is_warm:
+        length = max(length, min(for_each_worker, USUAL))
+    return min(max(length, SHORTEST), LONGEST)
+
+
 def first_jobs(run: Run, redone: Sequence[str] = (), results: Path = Path()) -> dict[str, list[Job]]:
     """Those that are known before any record is read. The work of the kinds in `redone` counts as missing."""
 
@@ -56,7 +71,7 @@ def first_jobs(run: Run, redone: Sequence[str] = (), results: Path = Path()) -> 
 
     sizes = {i: study.size / 1e6 for i, study in enumerate(run.studies)}
     unread = [i for i, study in enumerate(run.studies) if lacks("records", study.records)]
-    ingest = pack([Job([i], 0.1 + 0.3 * sizes[i], 8 * sizes[i]) for i in unread], run.workers)
+    ingest = pack([Job([i], 0.1 + 0.3 * sizes[i], 8 * sizes[i]) for i in unread], run.workers, run.is_warm)
     reader = {study: number for number, job in enumerate(ingest) for study in job.items}
     summarise = [
         Job([i], 0.2 + 0.3 * sizes[i], 16 * sizes[i], [reader[i]] if i in reader else [])
@@ -66,7 +81,8 @@ def first_jobs(run: Run, redone: Sequence[str] = (), results: Path = Path()) -> 
     whole = Job([], 10 + sum(sizes.values()) + len(sizes), 10 * sum(sizes.values()))
     tables = [whole] * bool(summarise or run.unopened or lacks("tables", run.tables))
     report = [whole] * bool(tables or lacks("reports", run.report))
-    return {"ingest": ingest, "summarise": pack(summarise, run.workers), "aggregate": tables, "report": report}
+    summarise = pack(summarise, run.workers, run.is_warm)
+    return {"ingest": ingest, "summarise": summarise, "aggregate": tables, "report": report}
 
 
 def memory(job: Job, attempt: int) -> int:

@@ -42,7 +42,7 @@ def take_turn(role: str) -> BaseFileLock:
 
 
 def end_with_command() -> None:
-    """Snakemake must not carry on unseen, and hold the folder, once `crcore run` is killed."""
+    """Neither Snakemake nor its jobs may carry on unseen, and hold the folder, once `crcore run` is killed."""
     if process_id := os.environ.pop(COMMAND, None):
         threading.Thread(target=_exit_after, args=(int(process_id),), daemon=True).start()
 
@@ -55,4 +55,9 @@ def _exit_after(process_id: int) -> None:
         command = psutil.Process(process_id)
         while command.is_running() and command.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.2)
-    os._exit(1)
+    try:
+        for job in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                job.kill()
+    finally:
+        os._exit(1)

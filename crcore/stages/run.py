@@ -82,6 +82,8 @@ class Run:
     keep_going: bool
     outline: str | None = None
     workers: int = 1
+    is_warm: bool = False
+    """Whether its jobs are forked from a warm process, and so cost little to start."""
     name: str = field(default_factory=work.unique_key)
 
     @property

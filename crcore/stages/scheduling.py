@@ -1,14 +1,16 @@
 """What the Snakefile asks: which jobs there are, what each waits for, and how large it is."""
 
+import os
 import sys
 from collections.abc import Callable
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, ClassVar
 
 from crcore.errors import InputError, input_error
 from crcore.stages import asking, batching, footprint, guarding, provenance, work
 from crcore.stages.places import Places
 from crcore.stages.run import Job, Run, last_finished
+from crcore.stages.warm import client
 
 STAGES = list(work.KINDS)
 FOLLOWS = {
@@ -20,12 +22,19 @@ FOLLOWS = {
     "aggregate": ["chain", "pool"],
     "report": ["aggregate"],
 }
+AWAITED_BY = {"ingest": "summarise", "estimate": "chain"}
+"""The stages whose jobs are waited for singly, and not all together."""
 PATIENCE = 3
 """Seconds to wait for the Snakemake of a killed run to notice, and free the folder."""
+PRIORITIES_BY_JOB = (9, 19)
+"""From this version on, Snakemake takes a function as a rule's priority."""
 
 
 class Schedule:
     """Only the Snakemake that leads a run begins it. One that runs a job on a node reads what that saved."""
+
+    prepared: ClassVar[Run | None] = None
+    """The run as `crcore run` has just prepared it."""
 
     def __init__(self, workflow: Any, places: Places) -> None:
         self._workflow = workflow
@@ -78,6 +87,18 @@ class Schedule:
     def minutes(self, stage: str) -> Callable[[Any, int], int]:
         return lambda wildcards, attempt: batching.minutes(self.job(stage, wildcards), attempt)
 
+    def priority(self, stage: str) -> Callable[[Any], float] | int:
+        """The seconds of a job and of the longest that waits for it. Those come first that might else end last."""
+        if tuple(map(int, work.versions()["snakemake"].split(".")[:2])) < PRIORITIES_BY_JOB:
+            return 0
+
+        def seconds(wildcards: Any) -> float:
+            later = self._jobs_of(AWAITED_BY[stage], wildcards.run) if stage in AWAITED_BY else []
+            waiting = [job.seconds for job in later if int(wildcards.job) in job.after]
+            return round(self.job(stage, wildcards).seconds + max(waiting, default=0), 2)
+
+        return seconds
+
     def report_folder(self, run_name: str) -> str | None:
         """The pages that a run drew, apart from any file of the user's. None unless the run has finished."""
         run = last_finished(self._places.results)
@@ -92,8 +113,6 @@ class Schedule:
         return self._jobs[stage]
 
     def _decide(self) -> list[str]:
-        from crcore.stages.preparing import prepare  # slow to import, and no job needs it
-
         workflow, results = self._workflow, self._places.results
         only_describes = workflow.executor_plugin is None
         runs_jobs = not only_describes and not workflow.dryrun
@@ -102,8 +121,7 @@ class Schedule:
         if runs_jobs:
             self._lock = guarding.claim(results.absolute(), "workflow", PATIENCE)
 
-        keep_going = bool(workflow.execution_settings and workflow.execution_settings.keep_going)
-        run = prepare(self._places.archive, results, keep_going)
+        run = self._prepare()
         redone = self._kinds_to_redo()
         if not redone and provenance.is_current(run, results):
             # The same inputs as last time, or Snakemake would run a programme's own rules again.
@@ -111,7 +129,7 @@ class Schedule:
             last = last_finished(results)
             return self._markers_of(last) if last else []
 
-        run.workers = self._workers()
+        run.workers, run.is_warm = self._workers(), runs_jobs and self._admit_warm_process()
         self._jobs = batching.first_jobs(run, redone, results)
         if runs_jobs:
             self._begin(run, redone)
@@ -123,6 +141,21 @@ class Schedule:
         # A dry run saves no run.json, so an empty folder stands in as the input that is newer than any result.
         self._stand_in = TemporaryDirectory(prefix="crcore-dry-run-")
         return [published, self._stand_in.name]
+
+    def _prepare(self) -> Run:
+        settings = self._workflow.execution_settings
+        keep_going = bool(settings and settings.keep_going)
+        if self.prepared and self.prepared.keep_going == keep_going and not self._places.is_module:
+            return self.prepared
+        from crcore.stages.preparing import prepare  # slow to import, and no job needs it
+
+        return prepare(self._places.archive, self._places.results, keep_going)
+
+    def _admit_warm_process(self) -> bool:
+        """A job that an executor, conda or a container is to start must not escape them by way of the warm process."""
+        if not self._workflow.local_exec or self._workflow.deployment_settings.deployment_method:
+            os.environ.pop(client.FOLDER, None)
+        return client.FOLDER in os.environ
 
     def _markers_of(self, run: Run) -> list[str]:
         """A new run's own file is newer than any result, so Snakemake redoes one that is asked for by name."""

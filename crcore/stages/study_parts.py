@@ -28,7 +28,6 @@ NOT_OF_CHAINS = ("places", "statistics")
 class Part(NamedTuple):
     key: str
     populations: list[str]
-    periods: int
     units: list[Unit]
 
 
@@ -48,10 +47,9 @@ def parts_of(index: int, task: StudyRun) -> Iterator[Part]:
     for number, period in enumerate(statistics.select(["population", "year", "occasions"]).to_pylist()):
         periods[period["population"]].append(period | {"row": number})
 
-    places = fetch("summaries", task.summaries, "places").select(["population", "periods", "captures"]).to_pylist()
+    places = fetch("summaries", task.summaries, "places").select(["population", "captures"]).to_pylist()
     for _, grouped in groupby(places, key=lambda place: _part_of(place, study)):
-        own = list(grouped)
-        names = [place["population"] for place in own]
+        names = [place["population"] for place in grouped]
         units = []
         for year, rows in _by_year([period for name in names for period in periods[name]]):
             taken = statistics.take(rows)
@@ -61,7 +59,7 @@ def parts_of(index: int, task: StudyRun) -> Iterator[Part]:
             {table: one for table, one in digests[name].items() if table not in NOT_OF_CHAINS} for name in names
         ]
         key = work.make_key(task.name, chain_settings(study), summaries, [unit.key for unit in units])
-        yield Part(key, names, sum(place["periods"] for place in own), units)
+        yield Part(key, names, units)
 
 
 def _part_of(place: Row, study: Study) -> tuple[str, bool]:

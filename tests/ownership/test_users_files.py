@@ -16,6 +16,7 @@ import crcore
 from crcore import InputError
 from crcore.cli import snakemake_log
 from crcore.cli.checking import check_archive
+from crcore.cli.engine import Engine
 from crcore.cli.estimating import estimate_file
 from crcore.cli.exporting import export_population
 from crcore.cli.running import run_workflow
@@ -72,7 +73,7 @@ def refusal(folder, action, *arguments):
 
 def refused_run(results):
     config = results.parent / "config.yaml"
-    return refusal(results.parent, run_workflow, config, results, 1, None, [])
+    return refusal(results.parent, run_workflow, config, results, 1, None, [], Engine())
 
 
 def begin(results):

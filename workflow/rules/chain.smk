@@ -9,6 +9,7 @@ rule chain:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("chain")
     resources:
         mem_mb=JOBS.memory("chain"),
         runtime=JOBS.minutes("chain"),

@@ -6,6 +6,7 @@ from crcore.stages import asking
 from crcore.stages.batching import reading_threads
 from crcore.stages.places import find_places
 from crcore.stages.scheduling import Schedule
+from crcore.stages.warm.starting import JOB_START
 
 PLACES = find_places(workflow, config, workflow.snakefile)
 JOBS = Schedule(workflow, PLACES)
@@ -13,7 +14,7 @@ done = PLACES.marker
 log_of = PLACES.log
 
 # Every job runs with the Python that runs Snakemake, as the keys of the work hold its libraries' versions.
-START = [sys.executable, "-P", "-m", "crcore.stages", str(PLACES.results)]
+START = [*JOB_START, str(PLACES.results)]
 
 # A programme that takes our rules under their own names will want `all` for itself.
 TARGET = "all"

@@ -27,6 +27,7 @@ rule estimate:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("estimate")
     resources:
         mem_mb=JOBS.memory("estimate"),
         runtime=JOBS.minutes("estimate"),

@@ -7,6 +7,7 @@ rule ingest:
     conda:
         "../envs/crcore.yaml"
     threads: lambda wildcards: reading_threads(JOBS.job("ingest", wildcards))
+    priority: JOBS.priority("ingest")
     resources:
         mem_mb=JOBS.memory("ingest"),
         runtime=JOBS.minutes("ingest"),

@@ -9,6 +9,7 @@ rule pool:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("pool")
     resources:
         mem_mb=JOBS.memory("pool"),
         runtime=JOBS.minutes("pool"),

@@ -10,6 +10,7 @@ rule summarise:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("summarise")
     resources:
         mem_mb=JOBS.memory("summarise"),
         runtime=JOBS.minutes("summarise"),

@@ -1,0 +1,35 @@
+"""Imports the stages in the order of a run. Each gets a server of its own as soon as it is imported, so that no job
+waits for what only a later one needs."""
+
+from importlib import import_module
+
+from crcore.stages import work
+from crcore.stages.warm.forking import Listeners, hand_over
+from crcore.stages.warm.serving import serve
+
+FIRST = ("ingest", "summarise", "plan")
+FITTING = ("estimate", "chain", "pool")
+
+
+def import_stages(listeners: Listeners) -> None:
+    """The stages that fit models branch off, so that the last ones neither wait for numba nor hold it in memory."""
+    work.make_key("software")  # noted before the imports, for each job to compare with what is then installed
+    for stage in FIRST:
+        _import_and_serve(stage, listeners)
+    hand_over(_import_fitting, listeners, FITTING)
+    for stage in list(listeners):
+        _import_and_serve(stage, listeners)
+
+
+def _import_and_serve(stage: str, listeners: Listeners) -> None:
+    import_module(f"crcore.stages.{stage}")
+    hand_over(serve, listeners, [stage])
+
+
+def _import_fitting(listeners: Listeners) -> None:
+    from crcore.models.compiling import load_all
+
+    for stage in FITTING:
+        import_module(f"crcore.stages.{stage}")
+        load_all()
+        hand_over(serve, listeners, [stage])

@@ -1,0 +1,46 @@
+"""Starts the warm process for `crcore run`, and gives the rules the command that starts a job."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from tempfile import TemporaryDirectory
+
+from crcore.stages.job import ONE_THREAD
+from crcore.stages.warm import client
+
+IS_POSSIBLE = sys.platform == "linux"
+"""Windows cannot fork, and the system libraries of macOS do not survive it."""
+JOB_START = (sys.executable, "-I", "-S", client.__file__) if IS_POSSIBLE else client.PLAIN_START
+"""The same with or without a warm process, as Snakemake redoes a job whose command has changed."""
+ARROWS_ALLOCATOR = "JE_ARROW_MALLOC_CONF"
+
+
+@contextmanager
+def warm_process() -> Iterator[dict[str, str]]:
+    """Yields the environment variables by which a job finds it: none, if it could not be started.
+
+    It ends when its standard input closes, as that does however this process ends.
+    """
+    found = {}
+    with ExitStack() as stack:
+        if IS_POSSIBLE:
+            with suppress(OSError):
+                folder = stack.enter_context(TemporaryDirectory(prefix="crcore-warm-", ignore_cleanup_errors=True))
+                process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "crcore.stages.warm", folder],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ | _without_threads(),
+                )
+                stack.enter_context(process)
+                found[client.FOLDER] = folder
+        yield found
+
+
+def _without_threads() -> dict[str, str]:
+    """Importing numpy or pyarrow would otherwise start some."""
+    options = filter(None, [os.environ.get(ARROWS_ALLOCATOR), "background_thread:false"])
+    return ONE_THREAD | {"OMP_NUM_THREADS": "1", ARROWS_ALLOCATOR: ",".join(options)}
