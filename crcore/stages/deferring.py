@@ -4,29 +4,21 @@
 """
 
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
 
 
 class _StandIn(ModuleType):
     def __getattr__(self, name: str) -> object:
-        self.withdraw()
+        if sys.modules.get(self.__name__) is self:
+            if name == "__file__":  # `inspect` asks this of every module
+                raise AttributeError(name)
+            sys.modules.pop(self.__name__, None)
         return getattr(import_module(self.__name__), name)
 
-    def withdraw(self) -> None:
-        if sys.modules.get(self.__name__) is self:
-            del sys.modules[self.__name__]
 
-
-@contextmanager
-def deferred(libraries: Iterable[str]) -> Iterator[None]:
-    """Code that imports one of them meanwhile gets a stand-in, which passes on whatever is asked of it."""
-    stand_ins = {name: _StandIn(name) for name in libraries if name not in sys.modules}
-    sys.modules.update(stand_ins)
-    try:
-        yield
-    finally:
-        for stand_in in stand_ins.values():
-            stand_in.withdraw()
+def defer(libraries: Iterable[str]) -> None:
+    """Code that imports one of them gets a stand-in, which passes on whatever is asked of it."""
+    for name in libraries:
+        sys.modules.setdefault(name, _StandIn(name))

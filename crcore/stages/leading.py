@@ -10,22 +10,18 @@ import pickle
 import runpy
 import sys
 import threading
-from contextlib import suppress
 from importlib import import_module
 
-from crcore.stages.deferring import deferred
+from crcore.stages.deferring import defer
 
 SELDOM_USED = ("pandas", "numpy", "requests")
-"""Snakemake imports every plugin that is installed, and Slurm's imports the first two for a report on its jobs. The
-last is for a Snakefile on the web. Together they would take two fifths of the start."""
+"""Snakemake imports every plugin that is installed, and these with them, for reports and for files on the web. They
+would take two fifths of its start."""
 
 
 def main() -> None:
     gc.disable()  # imports leave hardly any cycles to collect
-    with deferred(SELDOM_USED):
-        import_module("snakemake.cli")
-        with suppress(ImportError):
-            import_module("smart_open")  # with which Snakemake reads the Snakefile
+    import_module("snakemake.cli")
     from crcore.stages.scheduling import Schedule
 
     try:
@@ -48,4 +44,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    defer(SELDOM_USED)
     main()

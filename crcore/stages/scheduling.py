@@ -6,6 +6,8 @@ from collections.abc import Callable
 from tempfile import TemporaryDirectory
 from typing import Any, ClassVar
 
+import snakemake
+
 from crcore.errors import InputError, input_error
 from crcore.stages import asking, batching, footprint, guarding, provenance, work
 from crcore.stages.places import Places
@@ -42,6 +44,7 @@ class Schedule:
         self._targets: list[str] | None = None
         self._jobs: dict[str, list[Job]] = {}
         self._is_up_to_date = False
+        self._is_warm = False
         self.is_sketch = False
         """True if the jobs are only drawn or listed. One job then stands for each stage that `plan` would pack."""
         if workflow.is_main_process:
@@ -81,6 +84,13 @@ class Schedule:
     def job(self, stage: str, wildcards: Any) -> Job:
         return self._jobs_of(stage, wildcards.run)[int(wildcards.job)]
 
+    def start(self, wildcards: Any, threads: int) -> list[str]:
+        """How a job's command begins: with Snakemake's own Python, as the keys of the work hold its libraries' versions.
+
+        Snakemake keeps no record of a parameter that may depend on `threads`. It would import pandas to make one.
+        """
+        return [*(client.WARM_START if self._is_warm else client.PLAIN_START), str(self._places.results)]
+
     def memory(self, stage: str) -> Callable[[Any, int], int]:
         return lambda wildcards, attempt: batching.memory(self.job(stage, wildcards), attempt)
 
@@ -89,7 +99,7 @@ class Schedule:
 
     def priority(self, stage: str) -> Callable[[Any], float] | int:
         """The seconds of a job and of the longest that waits for it. Those come first that might else end last."""
-        if tuple(map(int, work.versions()["snakemake"].split(".")[:2])) < PRIORITIES_BY_JOB:
+        if tuple(map(int, snakemake.__version__.split(".")[:2])) < PRIORITIES_BY_JOB:
             return 0
 
         def seconds(wildcards: Any) -> float:
@@ -129,7 +139,8 @@ class Schedule:
             last = last_finished(results)
             return self._markers_of(last) if last else []
 
-        run.workers, run.is_warm = self._workers(), runs_jobs and self._admit_warm_process()
+        self._is_warm = runs_jobs and self._has_warm_process()
+        run.workers, run.is_warm = self._workers(), self._is_warm
         self._jobs = batching.first_jobs(run, redone, results)
         if runs_jobs:
             self._begin(run, redone)
@@ -151,11 +162,10 @@ class Schedule:
 
         return prepare(self._places.archive, self._places.results, keep_going)
 
-    def _admit_warm_process(self) -> bool:
+    def _has_warm_process(self) -> bool:
         """A job that an executor, conda or a container is to start must not escape them by way of the warm process."""
-        if not self._workflow.local_exec or self._workflow.deployment_settings.deployment_method:
-            os.environ.pop(client.FOLDER, None)
-        return client.FOLDER in os.environ
+        is_plain = self._workflow.local_exec and not self._workflow.deployment_settings.deployment_method
+        return bool(is_plain) and client.FOLDER in os.environ
 
     def _markers_of(self, run: Run) -> list[str]:
         """A new run's own file is newer than any result, so Snakemake redoes one that is asked for by name."""

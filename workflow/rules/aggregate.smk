@@ -14,6 +14,6 @@ rule aggregate:
         mem_mb=JOBS.memory("aggregate"),
         runtime=JOBS.minutes("aggregate"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} aggregate {wildcards.run} 2> {log:q}"

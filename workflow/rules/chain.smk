@@ -14,6 +14,6 @@ rule chain:
         mem_mb=JOBS.memory("chain"),
         runtime=JOBS.minutes("chain"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} chain {wildcards.run} {wildcards.job} 2> {log:q}"

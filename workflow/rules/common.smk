@@ -6,15 +6,11 @@ from crcore.stages import asking
 from crcore.stages.batching import reading_threads
 from crcore.stages.places import find_places
 from crcore.stages.scheduling import Schedule
-from crcore.stages.warm.starting import JOB_START
 
 PLACES = find_places(workflow, config, workflow.snakefile)
 JOBS = Schedule(workflow, PLACES)
 done = PLACES.marker
 log_of = PLACES.log
-
-# Every job runs with the Python that runs Snakemake, as the keys of the work hold its libraries' versions.
-START = [*JOB_START, str(PLACES.results)]
 
 # A programme that takes our rules under their own names will want `all` for itself.
 TARGET = "all"

@@ -11,7 +11,7 @@ checkpoint plan:
     conda:
         "../envs/crcore.yaml"
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} plan {wildcards.run} 2> {log:q}"
 
@@ -32,6 +32,6 @@ rule estimate:
         mem_mb=JOBS.memory("estimate"),
         runtime=JOBS.minutes("estimate"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} estimate {wildcards.run} {wildcards.job} 2> {log:q}"

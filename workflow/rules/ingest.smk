@@ -12,6 +12,6 @@ rule ingest:
         mem_mb=JOBS.memory("ingest"),
         runtime=JOBS.minutes("ingest"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} ingest {wildcards.run} {wildcards.job} 2> {log:q}"

@@ -14,6 +14,6 @@ rule pool:
         mem_mb=JOBS.memory("pool"),
         runtime=JOBS.minutes("pool"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} pool {wildcards.run} {wildcards.job} 2> {log:q}"

@@ -13,7 +13,7 @@ rule report:
         mem_mb=JOBS.memory("report"),
         runtime=JOBS.minutes("report"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} report {wildcards.run} 2> {log:q}"
 
@@ -32,7 +32,7 @@ rule publish:
     conda:
         "../envs/crcore.yaml"
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} publish {wildcards.run} 2> {log:q}"
 

@@ -15,6 +15,6 @@ rule summarise:
         mem_mb=JOBS.memory("summarise"),
         runtime=JOBS.minutes("summarise"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} summarise {wildcards.run} {wildcards.job} {resources.mem_mb} 2> {log:q}"

@@ -12,6 +12,7 @@ import sys
 FOLDER = "CRCORE_WARM"
 """The environment variable that names the warm process's private folder, which holds a socket for each stage."""
 PLAIN_START = (sys.executable, "-P", "-m", "crcore.stages")
+WARM_START = (sys.executable, "-I", "-S", __file__)
 STREAMS = (0, 1, 2)
 SECONDS_TO_TIDY_UP = 2
 

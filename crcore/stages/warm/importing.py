@@ -9,6 +9,12 @@ from crcore.stages.warm.serving import serve
 
 FIRST = ("ingest", "summarise", "plan")
 FITTING = ("estimate", "chain", "pool")
+ON_FIRST_USE = {
+    "ingest": ("pyarrow.pandas_compat",),
+    "summarise": ("pyarrow.acero", "pyarrow.dataset"),
+    "estimate": ("scipy.optimize",),
+}
+"""What nearly every job of a stage, or of those after it, would go on to import for itself."""
 
 
 def import_stages(listeners: Listeners) -> None:
@@ -22,7 +28,7 @@ def import_stages(listeners: Listeners) -> None:
 
 
 def _import_and_serve(stage: str, listeners: Listeners) -> None:
-    import_module(f"crcore.stages.{stage}")
+    _import(stage)
     hand_over(serve, listeners, [stage])
 
 
@@ -30,6 +36,11 @@ def _import_fitting(listeners: Listeners) -> None:
     from crcore.models.compiling import load_all
 
     for stage in FITTING:
-        import_module(f"crcore.stages.{stage}")
+        _import(stage)
         load_all()
         hand_over(serve, listeners, [stage])
+
+
+def _import(stage: str) -> None:
+    for name in (f"crcore.stages.{stage}", *ON_FIRST_USE.get(stage, ())):
+        import_module(name)

@@ -1,4 +1,4 @@
-"""Starts the warm process for `crcore run`, and gives the rules the command that starts a job."""
+"""Starts the warm process for `crcore run`."""
 
 import os
 import subprocess
@@ -12,8 +12,6 @@ from crcore.stages.warm import client
 
 IS_POSSIBLE = sys.platform == "linux"
 """Windows cannot fork, and the system libraries of macOS do not survive it."""
-JOB_START = (sys.executable, "-I", "-S", client.__file__) if IS_POSSIBLE else client.PLAIN_START
-"""The same with or without a warm process, as Snakemake redoes a job whose command has changed."""
 ARROWS_ALLOCATOR = "JE_ARROW_MALLOC_CONF"
 
 
