@@ -95,7 +95,8 @@ def _carry_out(
     """Runs Snakemake into its log. Returns its exit status."""
     engine.start()
     is_for_slurm = str(PROFILES / "slurm") in arguments
-    with snakemake_log.begin(log) as file, nullcontext({}) if is_for_slurm else warm_process() as to_warm_process:
+    warming = nullcontext({}) if is_for_slurm else warm_process()
+    with snakemake_log.begin(log) as file, warming as to_warm_process, engine:  # Snakemake is the first to end
         lines = engine.run(arguments, variables | to_warm_process, run)
         from crcore.cli.progress import follow  # while Snakemake starts
 

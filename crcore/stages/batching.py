@@ -10,6 +10,7 @@ from crcore.stages.run import Job, Run
 SHORTEST, USUAL, LONGEST = 1.5, 10, 120
 """The seconds of work in a job: more than it takes to start; far more, if each worker still has a job; and not much
 to lose."""
+SHORTEST_IF_WARM = 0.5
 JOBS_PER_WORKER = 3
 BASE_MB = 1000
 LARGE_MB = 200
@@ -25,7 +26,7 @@ def pack(pieces: Sequence[Job], workers: int, is_warm: bool = False, items_per_j
     together, even where the guesses are poor.
 
     >>> [len(job.items) for job in pack([Job([i], 1, 1) for i in range(30)], 2, is_warm=True)]
-    [5, 5, 4, 3, 3, 2, 2, 2, 2, 2]
+    [5, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1, 1, 1]
     """
     left = sum(piece.seconds for piece in pieces)
     length = _length(left / workers, is_warm)
@@ -57,10 +58,8 @@ def pack(pieces: Sequence[Job], workers: int, is_warm: bool = False, items_per_j
 
 
 def _length(for_each_worker: float, is_warm: bool) -> float:
-    length = for_each_worker / JOBS_PER_WORKER
-    if not is_warm:
-        length = max(length, min(for_each_worker, USUAL))
-    return min(max(length, SHORTEST), LONGEST)
+    least = SHORTEST_IF_WARM if is_warm else max(SHORTEST, min(for_each_worker, USUAL))
+    return min(max(for_each_worker / JOBS_PER_WORKER, least), LONGEST)
 
 
 def first_jobs(run: Run, redone: Sequence[str] = (), results: Path = Path()) -> dict[str, list[Job]]:

@@ -85,7 +85,7 @@ class Schedule:
         return self._jobs_of(stage, wildcards.run)[int(wildcards.job)]
 
     def start(self, wildcards: Any, threads: int) -> list[str]:
-        """How a job's command begins: with Snakemake's own Python, as the keys of the work hold its libraries' versions.
+        """A job's command begins with Snakemake's own Python, as the keys of the work hold its libraries' versions.
 
         Snakemake keeps no record of a parameter that may depend on `threads`. It would import pandas to make one.
         """

@@ -49,3 +49,29 @@ table = pa.table({"x": pa.array([1.0, float("nan")], from_pandas=True)})
 print(table["x"].null_count, "pandas" in sys.modules, table.to_pandas().x.sum())
 """
     assert python(code) == "1 False 1.0"
+
+
+def test_a_deferred_library_is_imported_only_when_it_is_used():
+    code = """
+import inspect, sys
+from crcore.stages.deferring import defer
+defer(["numpy"])
+import numpy as np
+inspect.stack()
+print("numpy.linalg" in sys.modules)
+from numpy.linalg import det
+import numpy
+print(det(np.eye(2)), np.ndarray is numpy.ndarray)
+"""
+    assert python(code) == "False\n1.0 True"
+
+
+def test_the_snakemake_of_a_run_needs_neither_pandas_nor_the_config(write, tmp_path):
+    write("h.inp", "110 4;\n011 3;\n")
+    write("config.yaml", "studies: [{name: own, files: h.inp}]")
+    run = [sys.executable, "-m", "crcore", "run", "--", "--until", "ingest"]
+    subprocess.run(
+        run, cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}, capture_output=True, check=True
+    )
+    imported = set((tmp_path / "results" / "logs" / "snakemake.log").read_text().split())
+    assert "snakemake.workflow" in imported and not imported & {"pandas.core", "crcore.config.model"}

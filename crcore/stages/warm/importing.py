@@ -3,7 +3,7 @@ waits for what only a later one needs."""
 
 from importlib import import_module
 
-from crcore.stages import work
+from crcore.stages.warm import software
 from crcore.stages.warm.forking import Listeners, hand_over
 from crcore.stages.warm.serving import serve
 
@@ -19,7 +19,7 @@ ON_FIRST_USE = {
 
 def import_stages(listeners: Listeners) -> None:
     """The stages that fit models branch off, so that the last ones neither wait for numba nor hold it in memory."""
-    work.make_key("software")  # noted before the imports, for each job to compare with what is then installed
+    software.as_imported()
     for stage in FIRST:
         _import_and_serve(stage, listeners)
     hand_over(_import_fitting, listeners, FITTING)

@@ -12,7 +12,8 @@ from functools import partial
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
-from crcore.stages import job, work
+from crcore.stages import job
+from crcore.stages.warm import software
 from crcore.stages.warm.client import STREAMS
 from crcore.stages.warm.forking import Listeners, fork
 
@@ -61,6 +62,7 @@ def _run(
     for own, given in zip(STREAMS, streams, strict=True):
         os.dup2(given, own)
         os.close(given)
+    sys.stderr = os.fdopen(2, "w", buffering=1, closefd=False)
     os.chdir(folder)
     os.environb.clear()
     os.environb.update(variables)
@@ -68,14 +70,6 @@ def _run(
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     gc.enable()
-    _refuse_changed_software()
-    job.run_job([os.fsdecode(word) for word in arguments])
-
-
-def _refuse_changed_software() -> None:
-    """What was imported must be what is installed now. The job then compares that with the run's."""
-    imported = work.make_key("software")
-    work.code_digest.cache_clear()
-    work.versions.cache_clear()
-    if work.make_key("software") != imported:
+    if software.has_changed():
         sys.exit(job.OTHER_SOFTWARE)
+    job.run_job([os.fsdecode(word) for word in arguments])
