@@ -56,5 +56,9 @@ class Engine(ExitStack):
             env=os.environ | IN_UTF_8,
         )
         self.enter_context(process)
-        self.callback(lambda: self._is_running or process.kill())
+        self.callback(self._end_if_idle)
         return process
+
+    def _end_if_idle(self) -> None:
+        if not self._is_running:
+            self._process.kill()

@@ -4,7 +4,6 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -94,9 +93,9 @@ def _carry_out(
 ) -> int:
     """Runs Snakemake into its log. Returns its exit status."""
     engine.start()
-    is_for_slurm = str(PROFILES / "slurm") in arguments
-    warming = nullcontext({}) if is_for_slurm else warm_process()
-    with snakemake_log.begin(log) as file, warming as to_warm_process, engine:  # Snakemake is the first to end
+    is_local = str(PROFILES / "slurm") not in arguments
+    # Snakemake is the first to end, so that interrupted jobs have a moment to tidy up.
+    with snakemake_log.begin(log) as file, warm_process(is_local) as to_warm_process, engine:
         lines = engine.run(arguments, variables | to_warm_process, run)
         from crcore.cli.progress import follow  # while Snakemake starts
 

@@ -16,14 +16,14 @@ ARROWS_ALLOCATOR = "JE_ARROW_MALLOC_CONF"
 
 
 @contextmanager
-def warm_process() -> Iterator[dict[str, str]]:
-    """Yields the environment variables by which a job finds it: none, if it could not be started.
+def warm_process(is_wanted: bool = True) -> Iterator[dict[str, str]]:
+    """Yields the environment variables by which a job finds it: none, if it was not started.
 
     It ends when its standard input closes, as that does however this process ends.
     """
     found = {}
     with ExitStack() as stack:
-        if IS_POSSIBLE:
+        if is_wanted and IS_POSSIBLE:
             with suppress(OSError):
                 folder = stack.enter_context(TemporaryDirectory(prefix="crcore-warm-", ignore_cleanup_errors=True))
                 process = subprocess.Popen(
