@@ -10,7 +10,7 @@ from crcore.stages.run import Job, Run
 SHORTEST, USUAL, LONGEST = 1.5, 10, 120
 """The seconds of work in a job: more than it takes to start; far more, if each worker still has a job; and not much
 to lose."""
-SHORTEST_IF_WARM = 0.5
+SHORTEST_IF_WARM = 0.75
 JOBS_PER_WORKER = 3
 BASE_MB = 1000
 LARGE_MB = 200
