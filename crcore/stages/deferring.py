@@ -6,6 +6,7 @@
 import sys
 from collections.abc import Iterable
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 
 
@@ -21,4 +22,6 @@ class _StandIn(ModuleType):
 def defer(libraries: Iterable[str]) -> None:
     """Code that imports one of them gets a stand-in, which passes on whatever is asked of it."""
     for name in libraries:
-        sys.modules.setdefault(name, _StandIn(name))
+        if name not in sys.modules and (spec := find_spec(name)):
+            sys.modules[name] = _StandIn(name)
+            sys.modules[name].__spec__ = spec  # for code that asks whether it is installed

@@ -53,11 +53,12 @@ print(table["x"].null_count, "pandas" in sys.modules, table.to_pandas().x.sum())
 
 def test_a_deferred_library_is_imported_only_when_it_is_used():
     code = """
-import inspect, sys
+import importlib.util, inspect, sys
 from crcore.stages.deferring import defer
 defer(["numpy"])
 import numpy as np
 inspect.stack()
+assert importlib.util.find_spec("numpy").origin
 print("numpy.linalg" in sys.modules)
 from numpy.linalg import det
 import numpy
