@@ -9,10 +9,11 @@ rule chain:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("chain")
     resources:
         mem_mb=JOBS.memory("chain"),
         runtime=JOBS.minutes("chain"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} chain {wildcards.run} {wildcards.job} 2> {log:q}"

@@ -12,9 +12,6 @@ JOBS = Schedule(workflow, PLACES)
 done = PLACES.marker
 log_of = PLACES.log
 
-# Every job runs with the Python that runs Snakemake, as the keys of the work hold its libraries' versions.
-START = [sys.executable, "-P", "-m", "crcore.stages", str(PLACES.results)]
-
 # A programme that takes our rules under their own names will want `all` for itself.
 TARGET = "all"
 if PLACES.is_module and PLACES.rule_name("all") == "all":

@@ -11,7 +11,7 @@ checkpoint plan:
     conda:
         "../envs/crcore.yaml"
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} plan {wildcards.run} 2> {log:q}"
 
@@ -27,10 +27,11 @@ rule estimate:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("estimate")
     resources:
         mem_mb=JOBS.memory("estimate"),
         runtime=JOBS.minutes("estimate"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} estimate {wildcards.run} {wildcards.job} 2> {log:q}"

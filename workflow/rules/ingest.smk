@@ -7,10 +7,11 @@ rule ingest:
     conda:
         "../envs/crcore.yaml"
     threads: lambda wildcards: reading_threads(JOBS.job("ingest", wildcards))
+    priority: JOBS.priority("ingest")
     resources:
         mem_mb=JOBS.memory("ingest"),
         runtime=JOBS.minutes("ingest"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} ingest {wildcards.run} {wildcards.job} 2> {log:q}"

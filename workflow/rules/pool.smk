@@ -9,10 +9,11 @@ rule pool:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("pool")
     resources:
         mem_mb=JOBS.memory("pool"),
         runtime=JOBS.minutes("pool"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} pool {wildcards.run} {wildcards.job} 2> {log:q}"

@@ -10,10 +10,11 @@ rule summarise:
     conda:
         "../envs/crcore.yaml"
     threads: 1
+    priority: JOBS.priority("summarise")
     resources:
         mem_mb=JOBS.memory("summarise"),
         runtime=JOBS.minutes("summarise"),
     params:
-        start=START,
+        start=JOBS.start,
     shell:
         "{params.start:q} summarise {wildcards.run} {wildcards.job} {resources.mem_mb} 2> {log:q}"
