@@ -41,6 +41,13 @@ def finish_archive(
     """All the result tables, from the parts of the studies and of the pools."""
     listed = list(parts)
     results = tables.assemble(listed)
+    return results | archive_tables(listed, results, studies, regions, settings)
+
+
+def archive_tables(
+    listed: Sequence[Tables], results: Tables, studies: Sequence[Study], regions: Rules, settings: Trends
+) -> dict[str, pa.Table]:
+    """The tables of `OF_THE_ARCHIVE`. `results` are the `listed` parts, assembled."""
     annual, series = _chosen_series(listed, results, studies)
     pool_of = {_name(row): row["pool"] for row in _rows(listed, "pool_members")}
     species = Species({study.name: study.default_species for study in studies})
@@ -111,7 +118,7 @@ def finish_archive(
             each = [{row["quantity"]: from_row(row) for row in own_yearly.get(name, ())} for name in names]
             _add_region_with_deaths(rows, {"region": region, "species": name_of_species}, each, settings)
     rows["timeseries"] = [row for own in annual.values() for row in own]
-    return results | {name: tables.from_rows(tables.SCHEMAS[name], rows[name]) for name in tables.OF_THE_ARCHIVE}
+    return {name: tables.from_rows(tables.SCHEMAS[name], rows[name]) for name in tables.OF_THE_ARCHIVE}
 
 
 def _rows(parts: Sequence[Tables], table: str) -> Iterator[Row]:

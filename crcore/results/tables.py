@@ -120,11 +120,15 @@ def codes_of(row: Row) -> list[str]:
     return row["codes"].split(";") if row["codes"] else []
 
 
-def from_rows(schema: pa.Schema, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+def from_rows(schema: pa.Schema, rows: Iterable[Row]) -> pa.Table:
     """A table of `rows`. A missing column, or NaN, is null."""
-    listed = list(rows)
-    columns = [pa.array([row.get(field.name) for row in listed], field.type, from_pandas=True) for field in schema]
-    return pa.table(columns, schema=schema)
+    return pa.Table.from_struct_array(pa.array(list(rows), pa.struct(schema), from_pandas=True))
+
+
+def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The columns of the schema, with its types."""
+    chosen = table.select(schema.names)
+    return chosen if chosen.schema == schema else chosen.cast(schema)
 
 
 def by_population(table: pa.Table) -> dict[str, pa.Table]:
@@ -142,15 +146,25 @@ def assemble(parts: Iterable[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
     pieces: dict[str, list[pa.Table]] = {name: [schema.empty_table()] for name, schema in SCHEMAS.items()}
     for part in parts:
         for name in part.keys() & pieces.keys():
-            pieces[name].append(part[name].select(SCHEMAS[name].names).cast(SCHEMAS[name]))
+            pieces[name].append(conformed(part[name], SCHEMAS[name]))
     tables = {name: pa.concat_tables(listed) for name, listed in pieces.items()}
     periods = zip(*(tables["periods"][key].to_pylist() for key in _PERIOD), strict=True)
     position = {period: 2 * i for i, period in enumerate(periods)}
     position |= {(*period[:2], None): i + 1 for period, i in position.items()}  # rows about all periods come last
     for name in ("tests", "models", "estimates"):
-        keys = zip(*(tables[name][key].to_pylist() for key in _PERIOD), strict=True)
-        tables[name] = tables[name].take(np.argsort([position[key] for key in keys], kind="stable"))
+        if len(tables[name]):
+            tables[name] = tables[name].take(np.argsort(_positions(tables[name], position), kind="stable"))
     return tables
+
+
+def _positions(table: pa.Table, position: Mapping[tuple[str | None, ...], int]) -> np.ndarray:
+    """The position of each row's period. A period has many rows, and is looked up once."""
+    columns = [table[key].combine_chunks().dictionary_encode(null_encoding="encode") for key in _PERIOD]
+    codes = [column.indices.to_numpy() for column in columns]
+    numbers = np.ravel_multi_index(codes, [len(column.dictionary) for column in columns])
+    _, first_rows, period_of_row = np.unique(numbers, return_index=True, return_inverse=True)
+    periods = zip(*(column.take(first_rows).dictionary_decode().to_pylist() for column in columns), strict=True)
+    return np.array([position[period] for period in periods])[period_of_row]
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """Writes result tables as Parquet, as CSV and into one DuckDB file."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,16 +14,42 @@ import pyarrow.csv
 
 from crcore.results import glossary, tables
 
+FORMULA = r"^[=+\-@\t\r]"
+
 
 def publish(results: Mapping[str, pa.Table], folder: Path) -> None:
     """Into a new folder of crcore's own. `ownership.replacing` takes them from there to a folder of the user's."""
-    results = {name: table.combine_chunks() for name, table in results.items()}  # or the pieces would show in the bytes
-    for name, table in results.items():
-        tables.write(table, folder / "tables" / f"{name}.parquet")
-        write_csv(table, folder / "tables" / f"{name}.csv")
-    with duckdb.connect(folder / "results.duckdb", config={"threads": 1}) as database:
-        for name, table in results.items():
+    with publishing(folder) as write:
+        write(results)
+
+
+@contextmanager
+def publishing(folder: Path) -> Iterator[Callable[[Mapping[str, pa.Table]], None]]:
+    """A function that starts to write tables, and returns at once. All are written when the block ends.
+
+    One thread fills the database, in the order given, so its bytes are the same in every run.
+    """
+    (folder / "tables").mkdir(exist_ok=True)
+    started: list[Future[None]] = []
+    with (
+        duckdb.connect(folder / "results.duckdb", config={"threads": 1}) as database,
+        ThreadPoolExecutor(1) as to_the_database,
+        ThreadPoolExecutor(2) as to_files,
+    ):
+
+        def create(name: str, table: pa.Table) -> None:
             database.from_arrow(table).create(name)
+
+        def write(results: Mapping[str, pa.Table]) -> None:
+            for name, pieces in results.items():
+                table = pieces.combine_chunks()  # or the pieces would show in the bytes
+                started.append(to_the_database.submit(create, name, table))
+                started.append(to_files.submit(tables.write, table, folder / "tables" / f"{name}.parquet"))
+                started.append(to_files.submit(write_csv, table, folder / "tables" / f"{name}.csv"))
+
+        yield write
+        for task in started:
+            task.result()
 
 
 def data_package(title: str) -> str:
@@ -63,8 +91,8 @@ def write_csv_to(table: pa.Table, file: BinaryIO) -> None:
 
 def _inert(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Puts an apostrophe before any text that a spreadsheet would run as a formula."""
-    if column.type != tables.TEXT:
+    if column.type != tables.TEXT or not pc.any(pc.match_substring_regex(column.unique(), FORMULA)).as_py():
         return column
-    formula = pc.match_substring_regex(column, r"^[=+\-@\t\r]")
+    formula = pc.match_substring_regex(column, FORMULA)
     number = pc.match_substring_regex(column, r"^[+-]\d+(\.\d+)?$")
     return pc.if_else(pc.and_not(formula, number), pc.binary_join_element_wise("'", column, ""), column)

@@ -19,6 +19,8 @@ EVIDENCE = 5.41
 """Twice the gain in log-likelihood at which a line is rejected: the 1% point, for a variance of at least 0."""
 BENDS, UPS_AND_DOWNS = 14, 7
 """How many sizes of each are tried."""
+OWN_SHARES = np.geomspace(1 / 200, 1.5, UPS_AND_DOWNS)
+"""The variances of the ups and downs, as shares of the scatter about a line."""
 SHORTEST_BEND = 0.7
 """In years: the narrowest bandwidth that is tried. A curve that turns faster only joins the points."""
 
@@ -26,6 +28,29 @@ SHORTEST_BEND = 0.7
 class Curve(NamedTuple):
     values: Floats
     covariance: Floats
+
+
+class Fits(NamedTuple):
+    """One for each size of the ups and downs (the first axis) and each size of the bends (the second)."""
+
+    logliks: Floats
+    """Restricted."""
+    values: Floats
+    about_curve: Floats
+    """The covariance of the values about the curve."""
+    rotated: Floats
+    """The contrasts of the values, on axes that make them independent."""
+    variances: Floats
+    """Of those contrasts."""
+    back: Floats
+    """The covariance of each value's departure from the curve with each contrast."""
+
+    def curves(self) -> Floats:
+        return self.values - (self.rotated / self.variances) @ self.back.mT
+
+    def covariances(self) -> Floats:
+        back = self.back[:, None]
+        return self.about_curve[:, None] - (back / self.variances[:, :, None, :]) @ back.mT
 
 
 def curve_if_bent(series: Yearly, least: float) -> Curve | None:
@@ -42,16 +67,15 @@ def curve_if_bent(series: Yearly, least: float) -> Curve | None:
     earlier, later = np.minimum.outer(time, time), np.maximum.outer(time, time)
     bends = contrasts.T @ (earlier**2 * (3 * later - earlier) / 6) @ contrasts
     sampling = float(np.median(series.covariance.diagonal()))
-    fits = [
-        _fits(series, contrasts, bends, own_variance, noise=own_variance + sampling)
-        for own_variance in np.geomspace(scatter / 200, 1.5 * scatter, UPS_AND_DOWNS)
-    ]
-    logliks, values, covariances = (np.concatenate(part) for part in zip(*fits, strict=True))
-    of_a_line = logliks[::BENDS].max()
+    own_variances = scatter * OWN_SHARES
+    fits = _fits(series, contrasts, bends, own_variances, noises=own_variances + sampling)
+    logliks = fits.logliks
+    of_a_line = logliks[:, 0].max()
     if 2 * (logliks.max() - of_a_line) < EVIDENCE:
         return None
-    weights = np.exp(logliks - logliks.max())
+    weights = np.exp(logliks - logliks.max()).ravel()
     weights /= weights.sum()
+    values, covariances = fits.curves().reshape(-1, count), fits.covariances().reshape(-1, count, count)
     mean = weights @ values
     if np.abs(contrasts @ contrasts.T @ mean).max() < least:
         return None
@@ -59,23 +83,20 @@ def curve_if_bent(series: Yearly, least: float) -> Curve | None:
     return Curve(mean, np.tensordot(weights, covariances, 1) + between_fits)
 
 
-def _fits(
-    series: Yearly, contrasts: Floats, bends: Floats, own_variance: float, noise: float
-) -> tuple[Floats, Floats, Floats]:
-    """The restricted log-likelihood, the curve and its covariance, for each size of the bends. The first size is 0."""
-    about_curve = series.covariance + own_variance * np.eye(len(series.years))
+def _fits(series: Yearly, contrasts: Floats, bends: Floats, own_variances: Floats, noises: Floats) -> Fits:
+    """The first size of the bends is 0."""
+    about_curve = series.covariance + own_variances[:, None, None] * np.eye(len(series.years))
     root = np.linalg.cholesky(contrasts.T @ about_curve @ contrasts)
     whiten = np.linalg.inv(root)
-    strengths, axes = np.linalg.eigh(whiten @ bends @ whiten.T)
-    rotate = axes.T @ whiten @ contrasts.T
+    strengths, axes = np.linalg.eigh(whiten @ bends @ whiten.mT)
+    rotate = axes.mT @ whiten @ contrasts.T
     span = float(series.years[-1] - series.years[0])
-    sizes = np.append(0, noise / np.geomspace(span / 2, SHORTEST_BEND, BENDS - 1) ** 4)
-    variances = 1 + sizes[:, None] * np.maximum(strengths, 0)
-    rotated = rotate @ series.values
-    logliks = -np.log(root.diagonal()).sum() - (np.log(variances) + rotated**2 / variances).sum(axis=1) / 2
-    back = about_curve @ rotate.T
-    values = series.values - (rotated / variances) @ back.T
-    return logliks, values, about_curve - (back / variances[:, None, :]) @ back.T
+    sizes = noises[:, None] * np.append(0, 1 / np.geomspace(span / 2, SHORTEST_BEND, BENDS - 1) ** 4)
+    variances = 1 + sizes[:, :, None] * np.maximum(strengths, 0)[:, None, :]
+    rotated = (rotate @ series.values)[:, None, :]
+    half_log_determinant = np.log(np.linalg.diagonal(root)).sum(axis=1, keepdims=True)
+    logliks = -half_log_determinant - (np.log(variances) + rotated**2 / variances).sum(axis=2) / 2
+    return Fits(logliks, series.values, about_curve, rotated, variances, back=about_curve @ rotate.mT)
 
 
 def turning_points(curve: Curve, least: float) -> dict[int, str]:

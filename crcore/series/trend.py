@@ -5,8 +5,9 @@ so the slope is averaged over both, by their restricted likelihood. With no samp
 Student's t interval.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
-from math import sqrt
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -54,10 +55,14 @@ class Slope:
         return float(self.weights @ ndtr((slope - self.means) / self.deviations))
 
     def limits(self) -> tuple[float, float]:
-        grid = self.value + self.se * POINTS
-        cumulative = ndtr((grid[:, None] - self.means) / self.deviations) @ self.weights
-        lower, upper = np.interp([0.025, 0.975], cumulative, grid)
-        return float(lower), float(upper)
+        grid = (self.value + self.se * POINTS).tolist()
+        return self._quantile(0.025, grid), self._quantile(0.975, grid)
+
+    def _quantile(self, chance: float, grid: list[float]) -> float:
+        """Interpolated between the two points of the grid that lie either side of it."""
+        after = bisect_left(grid, chance, 1, len(grid) - 1, key=self.below)
+        around = grid[after - 1 : after + 1]
+        return float(np.interp(chance, [self.below(point) for point in around], around))
 
 
 class Lines(NamedTuple):
@@ -80,13 +85,12 @@ def slope(series: Yearly, prior: Floats = OF_NUMBERS) -> Slope:
     coefficients, *_ = np.linalg.lstsq(design, values)
     residuals = values - design @ coefficients
     largest = (sampling + residuals @ residuals / (count - 2)) * (30 + 3e4 / count**2)
-    edges = np.geomspace(LEAST_SCATTER * sampling, largest, SIZES + 1)
-    totals = np.sqrt(edges[1:] * edges[:-1])[:, None, None, None]
+    edges = np.exp(np.linspace(log(LEAST_SCATTER * sampling), log(largest), SIZES + 1))
+    totals = np.sqrt(edges[1:] * edges[:-1])
     lags = np.abs(series.years[:, None] - series.years)
-    correlations = PERSISTENCE[prior > 0, None, None] ** lags
-    of_sampling = np.minimum(totals / sampling, 1) * errors
-    of_process = np.maximum(totals - sampling, 0) * correlations
-    lines = _lines(design, values, (of_sampling + of_process).reshape(-1, count, count))
+    correlations = (PERSISTENCE[prior > 0, None] ** np.arange(lags.max() + 1))[:, lags]
+    shares_of_sampling, process_variances = np.minimum(totals / sampling, 1), np.maximum(totals - sampling, 0)
+    lines = _lines(design, values, errors, correlations, shares_of_sampling, process_variances)
 
     weights = np.exp(lines.restricted_loglik - lines.restricted_loglik.max()) * np.tile(prior[prior > 0], SIZES)
     weights /= weights.sum()
@@ -95,7 +99,7 @@ def slope(series: Yearly, prior: Floats = OF_NUMBERS) -> Slope:
     process_sd = sqrt(max(median_total - sampling, 0))
     found = Slope(lines.slope, lines.slope_se, weights, float(weights @ lines.level), process_sd)
 
-    least_se = _lines(design, values, errors[None]).slope_se.item()
+    least_se = sqrt(np.linalg.inv(design.T @ np.linalg.solve(errors, design))[1, 1])
     stretch = max(least_se / found.se, 1)
     means = found.value + stretch * (found.means - found.value)
     return replace(found, means=means, deviations=stretch * found.deviations)
@@ -109,20 +113,31 @@ def _usual_sampling_variance(series: Yearly) -> float:
     return max(float(np.median(variances)), 1e-6 * float(series.values.var()), 1e-12)
 
 
-def _lines(design: Floats, values: Floats, covariances: Floats) -> Lines:
-    """The line of generalised least squares under each covariance."""
-    root = np.linalg.cholesky(covariances)
-    x_and_y = np.broadcast_to(np.column_stack([design, values]), (len(root), len(values), 3))
-    whitened = np.linalg.solve(root, x_and_y)
-    products = whitened.transpose(0, 2, 1) @ whitened
-    xx, xy, yy = products[:, :2, :2], products[:, :2, 2], products[:, 2, 2]
-    inverse = np.linalg.inv(xx)
-    coefficients = (inverse @ xy[:, :, None])[:, :, 0]
-    residual_squares = yy - (coefficients * xy).sum(axis=1)
-    half_log_determinant = np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
-    loglik = (np.log(np.linalg.det(inverse)) - residual_squares) / 2 - half_log_determinant
-    level, slope = coefficients.T
-    return Lines(loglik, level, slope, slope_se=np.sqrt(inverse[:, 1, 1]))
+def _lines(
+    design: Floats, values: Floats, errors: Floats, correlations: Floats, shares: Floats, variances: Floats
+) -> Lines:
+    """The line of generalised least squares under each covariance `share * errors + variance * correlation`.
+
+    Each share goes with its own variance, and each such pair with every correlation in turn. On the axes that make the
+    errors and a correlation both diagonal, that is a weighted regression.
+    """
+    whiten = np.linalg.inv(np.linalg.cholesky(errors))
+    strengths, axes = np.linalg.eigh(whiten @ correlations @ whiten.T)
+    one, x, y = (whiten @ column @ axes for column in (*design.T, values))
+    weights = 1 / (shares[:, None, None] + variances[:, None, None] * np.maximum(strengths, 0))
+
+    def product(first: Floats, second: Floats) -> Floats:
+        return np.asarray(np.vecdot(weights * first, second))[..., None]
+
+    total_weight = product(one, one)
+    mean_x, mean_y = product(one, x) / total_weight, product(one, y) / total_weight
+    x, y = x - mean_x * one, y - mean_y * one
+    spread = product(x, x)
+    slope = product(x, y) / spread
+    residuals = y - slope * x
+    log_determinant = -np.log(weights).sum(axis=-1, keepdims=True)  # less that of the errors, which all share
+    loglik = -(log_determinant + np.log(total_weight * spread) + product(residuals, residuals)) / 2
+    return Lines(loglik.ravel(), (mean_y - slope * mean_x).ravel(), slope.ravel(), 1 / np.sqrt(spread.ravel()))
 
 
 def classify(lower: float, upper: float, stable_within: float) -> str:

@@ -26,9 +26,7 @@ def run(whole: Run, job: int) -> None:
                 name: pa.concat_tables([rows[one] for one in link.populations]) for name, rows in summaries.items()
             }
             closed = {
-                name: pa.concat_tables(
-                    [schema.empty_table(), *(fetch("closed", key, name).cast(schema) for key in link.units)]
-                )
+                name: pa.concat_tables([schema.empty_table(), *(fetch("closed", key, name) for key in link.units)])
                 for name, schema in PARTS.items()
             }
             store("chains", link.key, analyse_populations(study, summary, closed))

@@ -17,10 +17,11 @@ JOB_LOG = re.compile(rf"({work.KEY.pattern})(\.\d+)?\.log")
 
 def run(whole: Run) -> None:
     """The folder is checked once more, as the user may have worked in it since the run began."""
+    keys = {kind: whole.key(kind) for kind in ("tables", "reports")}
     made = {
-        name: work.folder(kind, whole.key(kind)) / name
-        for kind in ("tables", "reports")
-        for name in work.contents(kind, whole.key(kind))
+        name: work.folder(kind, key) / name
+        for kind, key in keys.items()
+        for name in work.contents(kind, key)
         if name not in ("about.json", work.POOLS, work.SPATIAL)
     }
     with take_turn("publish"):

@@ -1,4 +1,8 @@
-"""Reads and writes the tables of a piece of work."""
+"""Reads and writes the tables of a piece of work.
+
+The clean records are Parquet, which DuckDB can scan however large they are. What is made from them is thousands of
+small tables, and those are Arrow files, which take a fifth of the time to write and read.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,18 +12,37 @@ import pyarrow as pa
 from crcore.results import tables
 from crcore.stages import work
 
+AS_PARQUET = ("records",)
+WRITING = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+READING = pa.ipc.IpcReadOptions(use_threads=False)
+
 
 def file(kind: str, key: str, name: str) -> Path:
-    return work.folder(kind, key) / f"{name}.parquet"
+    return work.folder(kind, key) / _file_name(kind, name)
 
 
 def fetch(kind: str, key: str, name: str) -> pa.Table:
-    return tables.read(file(kind, key, name))
+    path = file(kind, key, name)
+    if kind in AS_PARQUET:
+        return tables.read(path)
+    return pa.ipc.open_file(path.read_bytes(), options=READING).read_all()
 
 
 def store(kind: str, key: str, made: Mapping[str, pa.Table], notes: Mapping[str, str] = {}) -> None:
+    write = tables.write if kind in AS_PARQUET else _write_arrow
     with work.making(kind, key) as folder:
         for name, table in made.items():
-            tables.write(table, folder / f"{name}.parquet")
+            write(table, folder / _file_name(kind, name))
         for name, text in notes.items():
             (folder / name).write_text(text, encoding="ascii")
+
+
+def _file_name(kind: str, name: str) -> str:
+    return f"{name}.parquet" if kind in AS_PARQUET else f"{name}.arrow"
+
+
+def _write_arrow(table: pa.Table, path: Path) -> None:
+    content = pa.BufferOutputStream()
+    with pa.ipc.new_file(content, table.schema, options=WRITING) as writer:
+        writer.write_table(table.combine_chunks())
+    path.write_bytes(content.getvalue())

@@ -256,7 +256,7 @@ def test_each_fit_of_the_curve_is_a_cubic_smoothing_spline():
     earlier, later = np.minimum.outer(years, years), np.maximum.outer(years, years)
     contrasts = np.linalg.qr(np.vander(years, 2), mode="complete").Q[:, 2:]
     bends = contrasts.T @ (earlier**2 * (3 * later - earlier) / 6) @ contrasts
-    _, curves, _ = curve._fits(series, contrasts, bends, own_variance=0.3, noise=0.3)
+    (curves,) = curve._fits(series, contrasts, bends, own_variances=np.array([0.3]), noises=np.array([0.3])).curves()
     assert curves[0] == pytest.approx(np.polyval(np.polyfit(years, values, 1), years))
     assert curves[-1] == pytest.approx(make_smoothing_spline(years, values, lam=curve.SHORTEST_BEND**4)(years))
 
