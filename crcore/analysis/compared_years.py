@@ -1,8 +1,9 @@
 """Which doubts about the annual values pass to a change between them. docs/changes.md gives the reasons."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +49,14 @@ class Record:
     timeseries: Sequence[Row] = ()
     """None are given where the series does not rest on the population's own annual values."""
 
+    @cached_property
+    def rows(self) -> Mapping[tuple[int, str], Sequence[Row]]:
+        """By year and quantity."""
+        found = defaultdict(list)
+        for row in self.timeseries:
+            found[row["year"], row["quantity"]].append(row)
+        return found
+
 
 @dataclass(frozen=True)
 class Ends:
@@ -85,12 +94,11 @@ def _doubts_of_a_year(records: Sequence[Record], quantity: str, year: int) -> di
     for record in records:
         animals = record.catches[year].animals if year in record.catches else 0
         caught += animals
-        for row in record.timeseries if animals else ():
-            if row["year"] == year and row["quantity"] == quantity:
-                if row["estimate"] is not None:
-                    doubted.update(dict.fromkeys(codes_of(row), animals))
-                elif quantity == "abundance":  # a rate with no estimate is no part of its series
-                    doubted[NO_ESTIMATE.codes] += animals
+        for row in record.rows.get((year, quantity), ()) if animals else ():
+            if row["estimate"] is not None:
+                doubted.update(dict.fromkeys(codes_of(row), animals))
+            elif quantity == "abundance":  # a rate with no estimate is no part of its series
+                doubted[NO_ESTIMATE.codes] += animals
     return {code: animals / caught for code, animals in doubted.items()}
 
 

@@ -1,7 +1,8 @@
 """results.xlsx: the tables that people read, formatted, with a sheet that explains each column."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xlsxwriter
 
+from crcore.report import cells
 from crcore.results import glossary, tables
 
 ALWAYS = ("changes", "trends", "alerts", "curves", "timeseries", "regions", "pools", "populations", "inputs")
@@ -28,30 +30,37 @@ COLOURS = {"caution": "#FFF2CC", "not_estimable": "#E7E9EC"}
 def write_workbook(results: Mapping[str, pa.Table], title: str, path: Path) -> None:
     """Every text is written as a string, so none can be a formula or a link."""
     shown = [name for name in glossary.TABLES if len(results[name]) <= (SHEET_ROWS if name in ALWAYS else MOST_ROWS)]
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    contents = [
+        (
+            name,
+            len(results[name]),
+            about,
+            "this workbook" if name in shown else f"tables/{name}.csv, as it is too long for here",
+        )
+        for name, about in glossary.TABLES.items()
+    ]
+    columns = [
+        (name, column, glossary.meaning(name, column))
+        for name in glossary.TABLES
+        for column in tables.SCHEMAS[name].names
+    ]
+    sheets = {
+        "Contents": _table(("table", "rows", "holds", "is in"), contents),
+        "Columns": _table(("table", "column", "meaning"), columns),
+        **{name: results[name] for name in shown},
+    }
+    outline = BytesIO()
+    with xlsxwriter.Workbook(outline, {"in_memory": True}) as book:
         # The date is fixed, so that a rerun gives the same bytes.
         book.set_properties({"title": title, "created": datetime(2000, 1, 1)})
-        contents = [
-            (
-                name,
-                len(results[name]),
-                about,
-                "this workbook" if name in shown else f"tables/{name}.csv, as it is too long for here",
-            )
-            for name, about in glossary.TABLES.items()
-        ]
-        columns = [
-            (name, column, glossary.meaning(name, column))
-            for name in glossary.TABLES
-            for column in tables.SCHEMAS[name].names
-        ]
-        for name, headers, rows in (
-            ("Contents", ("table", "rows", "holds", "is in"), contents),
-            ("Columns", ("table", "column", "meaning"), columns),
-        ):
-            _sheet(book, name, pa.table(dict(zip(headers, zip(*rows, strict=True), strict=True))), 110)
-        for name in shown:
-            _sheet(book, name, results[name], 45)
+        for name, table in sheets.items():
+            _sheet(book, name, table, widest=45 if name in shown else 110)
+    with path.open("wb") as file:
+        cells.fill(outline, list(sheets.values()), file)
+
+
+def _table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> pa.Table:
+    return pa.table(dict(zip(headers, zip(*rows, strict=True), strict=True)))
 
 
 def _sheet(book: Any, name: str, table: pa.Table, widest: int) -> None:
@@ -67,11 +76,8 @@ def _sheet(book: Any, name: str, table: pa.Table, widest: int) -> None:
         style = book.add_format({"num_format": look})
         sheet.set_column(j, j, max(width, len(field.name) + 4), style)
         sheet.write_string(0, j, field.name, header)
-        if field.type == tables.REAL:
-            column = pc.if_else(pc.is_finite(column), column, None)
-        for i, value in enumerate(column.to_pylist(), start=1):
-            if value is not None:
-                write(i, j, value, style)
+        for i, value in enumerate(cells.samples(column).to_pylist(), start=1):
+            write(i, j, value, style)
         for status, colour in COLOURS.items() if field.name == "status" and len(table) else ():
             rule = {
                 "type": "cell",

@@ -110,7 +110,8 @@ def _fits(
     for member, place, size in zip(members, places, sizes, strict=True):
         share, own_variances = size / sizes.sum(), variances * sizes.min() / size
         lags = np.abs(member.years[:, None] - member.years)
-        covariance = member.covariance + own_variances[:, None, None] * persistence[:, None, None] ** lags
+        correlations = (persistence[:, None] ** np.arange(lags.max() + 1))[:, lags]
+        covariance = member.covariance + own_variances[:, None, None] * correlations
         precision = np.linalg.inv(covariance)
         level_precision = precision.sum(axis=(1, 2))
         level_weights = precision.sum(axis=2) / level_precision[:, None]
