@@ -6,11 +6,11 @@ from pathlib import Path
 
 import duckdb
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from crcore.config.spatial_models import SECR_TERMS
 from crcore.errors import InputError, suggestion
 from crcore.models.likelihood.specification import WITH_DEATHS
+from crcore.results.tables import read
 
 OF_SPACE = ("repeats", "trapped_with", "arrays", "habitats")
 RECORDS = ("captures", "trapping", "effort", "covariates")
@@ -107,7 +107,7 @@ def summarise(
 
 
 def _as_table(source: Path | pa.Table) -> pa.Table:
-    return pq.read_table(source) if isinstance(source, Path) else source
+    return read(source) if isinstance(source, Path) else source
 
 
 def _across(
