@@ -103,9 +103,8 @@ def text(column: pd.Series) -> pd.Series:
 
 def plain(rows: pd.DataFrame, columns: Iterable[str] | None = None) -> pd.DataFrame:
     """The rows with ordinary text in `columns`, or in all columns."""
-    return with_columns(
-        rows, {name: text(rows[name]) for name in (rows if columns is None else columns) if name in rows}
-    )
+    named = {name: rows[name] for name in (rows if columns is None else columns) if name in rows}
+    return with_columns(rows, {name: text(own) for name, own in named.items() if isinstance(own.dtype, pd.ArrowDtype)})
 
 
 def with_columns(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -190,11 +190,12 @@ def catch_chart(subject: str, rows: Sequence[Row], effort: str = "occasions trap
 def trap_map(subject: str, traps: Sequence[Row], catches: Sequence[Row]) -> str:
     """A circle's area follows the captures at that trap."""
     xs, ys = ([place[axis] for place in (*traps, *catches)] for axis in "xy")
-    across, up = max(xs) - min(xs), max(ys) - min(ys)
+    west, south = min(xs), min(ys)
+    across, up = max(xs) - west, max(ys) - south
     scale = min(400 / (across or 1e-9), 205 / (up or 1e-9)) if across or up else 0
 
     def at(place: Row) -> tuple[float, float]:
-        x, y = place["x"] - min(xs) - across / 2, place["y"] - min(ys) - up / 2
+        x, y = place["x"] - west - across / 2, place["y"] - south - up / 2
         return round(WIDTH / 2 + scale * x, 1), round(166 - scale * y, 1)
 
     most, largest = max(place["captures"] for place in catches), min(110 / sqrt(max(len(traps), len(catches))), 14)

@@ -3,6 +3,7 @@
 import shutil
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,10 +63,18 @@ class Context:
 
 
 def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path) -> None:
-    archive, title = context.archive, context.archive.title or "Population monitoring"
+    """The workbook has a thread of its own, as much of its time goes to packing it."""
+    title = context.archive.title or "Population monitoring"
     shutil.copytree(Path(__file__).with_name("static"), folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    with ThreadPoolExecutor(1) as beside:
+        workbook = beside.submit(write_workbook, results, title, folder / "results.xlsx")
+        _write_pages(results, context, title, folder)
+        workbook.result()
+
+
+def _write_pages(results: Mapping[str, pa.Table], context: Context, title: str, folder: Path) -> None:
+    archive = context.archive
     logo = context.logo and Path(shutil.copyfile(context.logo, folder / f"logo.{picture_kind(context.logo)}")).name
-    write_workbook(results, title, folder / "results.xlsx")
     designs = {study.name: study.design for study in archive.studies if study.sees_deaths}
     everyone, regions = gather(results, archive.report.names, designs)
     populations = [subject for subject in everyone if not subject.design]
@@ -85,6 +94,7 @@ def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        auto_reload=False,
     )
     last_year = pc.max(results["periods"]["year"]).as_py()
     environment.globals |= {"words": words, "title": title, "logo": logo, "agency": archive.report.agency}

@@ -289,9 +289,10 @@ class Subject:
         years: dict[int, Counter[str]] = defaultdict(Counter)
         for period in self.periods:
             if period["year"] is not None:
-                years[period["year"]].update(
-                    {"periods": 1, **{key: period[key] for key in ("occasions", "animals", "captures", "untagged")}}
-                )
+                totals = years[period["year"]]
+                totals["periods"] += 1
+                for key in ("occasions", "animals", "captures", "untagged"):
+                    totals[key] += period[key]
         return [{"year": year, **totals} for year, totals in sorted(years.items())]
 
 

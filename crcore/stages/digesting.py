@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +19,7 @@ def digest_populations(summary: Mapping[str, pa.Table]) -> Digests:
     for name, table in summary.items():
         if "population" in table.column_names:
             for population, rows in by_population(table).items():
-                digests[population][name] = digest(_numbered_from_0(rows))
+                digests[population][name] = digest(_numbered_from_0(rows), np.arange(len(rows)))
     return dict(digests)
 
 
@@ -31,9 +31,9 @@ def _numbered_from_0(rows: pa.Table) -> pa.Table:
     return rows.drop_columns("animal_number").append_column("animal_number", pa.array(ranks))
 
 
-def digest(rows: pa.Table) -> str:
-    """Of a copy, as the buffers of a slice also hold its neighbours' rows."""
+def digest(table: pa.Table, rows: Sequence[int] | np.ndarray) -> str:
+    """Of a copy of these rows, as the buffers of a slice also hold its neighbours."""
     found = hashlib.sha256()
-    for batch in rows.take(np.arange(len(rows))).combine_chunks().to_batches():
+    for batch in table.take(rows).combine_chunks().to_batches():
         found.update(batch.serialize())
     return found.hexdigest()[:20]

@@ -44,6 +44,7 @@ def parts_of(index: int, task: StudyRun) -> Iterator[Part]:
     statistics, period_settings = period_inputs(task)
     samples = period_settings["bootstrap_samples"] if period_settings["intervals"] == "bootstrap" else 1
     digests = json.loads((work.folder("summaries", task.summaries) / digesting.FILE).read_bytes())
+    has_histories = statistics["histories"].is_valid().to_pylist()
     periods: dict[str, list[Row]] = defaultdict(list)
     for number, period in enumerate(statistics.select(["population", "year", "occasions"]).to_pylist()):
         periods[period["population"]].append(period | {"row": number})
@@ -54,9 +55,8 @@ def parts_of(index: int, task: StudyRun) -> Iterator[Part]:
         names = [place["population"] for place in own]
         units = []
         for year, rows in _by_year([period for name in names for period in periods[name]]):
-            taken = statistics.take(rows)
-            key = work.make_key(task.name, period_settings, digesting.digest(taken))
-            units.append(Unit(key, index, rows, year, fits=samples * (len(taken) - taken["histories"].null_count)))
+            key = work.make_key(task.name, period_settings, digesting.digest(statistics, rows))
+            units.append(Unit(key, index, rows, year, fits=samples * sum(has_histories[row] for row in rows)))
         summaries = [
             {table: one for table, one in digests[name].items() if table not in NOT_OF_CHAINS} for name in names
         ]

@@ -58,7 +58,7 @@ LIBRARIES = (
 
 def folder(kind: str, key: str, results: Path = Path()) -> Path:
     """A job works in the results folder, and so need not name it. Snakemake may be elsewhere."""
-    return results / "work" / kind / key
+    return results.joinpath("work", kind, key)
 
 
 def contents(kind: str, key: str, results: Path = Path()) -> dict[str, int]:
@@ -70,8 +70,8 @@ def contents(kind: str, key: str, results: Path = Path()) -> dict[str, int]:
 def is_whole(kind: str, key: str, results: Path = Path()) -> bool:
     """A cluster may purge old files and leave their folders."""
     try:
-        sizes = contents(kind, key, results)
-        return all((folder(kind, key, results) / name).stat().st_size == size for name, size in sizes.items())
+        piece, sizes = folder(kind, key, results), contents(kind, key, results)
+        return all(os.path.getsize(os.path.join(piece, name)) == size for name, size in sizes.items())
     except (OSError, ValueError):
         return False
 
@@ -79,24 +79,35 @@ def is_whole(kind: str, key: str, results: Path = Path()) -> bool:
 @contextmanager
 def making(kind: str, key: str) -> Iterator[Path]:
     """An empty folder that becomes the key's once it is whole."""
-    partial = folder("partial", unique_key())
+    partial, piece = folder("partial", unique_key()), folder(kind, key)
     partial.mkdir(parents=True)
     try:
         yield partial
-        sizes = {
-            path.relative_to(partial).as_posix(): path.stat().st_size for path in partial.rglob("*") if path.is_file()
-        }
+        sizes = dict(_sizes(partial))
         (partial / CONTENTS).write_text(json.dumps(sizes, sort_keys=True), encoding="ascii")
-        folder(kind, key).parent.mkdir(exist_ok=True)
-        if not is_whole(kind, key):  # or else a job that outlived its run made the same
-            discard(folder(kind, key))
-            try:
-                partial.rename(folder(kind, key))
-            except OSError:
-                if not is_whole(kind, key):
-                    _move_into(folder(kind, key), partial, [*sizes, CONTENTS])
+        if not piece.exists():
+            piece.parent.mkdir(exist_ok=True)
+        elif is_whole(kind, key):  # a job that outlived its run made the same
+            return
+        else:
+            discard(piece)
+        try:
+            partial.rename(piece)
+        except OSError:
+            if not is_whole(kind, key):
+                _move_into(piece, partial, [*sizes, CONTENTS])
     finally:
         shutil.rmtree(partial, ignore_errors=True)
+
+
+def _sizes(parent: str | Path, prefix: str = "") -> Iterator[tuple[str, int]]:
+    """Of all the files below a folder, by their paths from it."""
+    with os.scandir(parent) as entries:
+        for entry in entries:
+            if entry.is_dir():
+                yield from _sizes(entry.path, f"{prefix}{entry.name}/")
+            else:
+                yield prefix + entry.name, os.path.getsize(entry.path)
 
 
 def _move_into(piece: Path, partial: Path, names: Iterable[str]) -> None:

@@ -24,6 +24,7 @@ NEAR_PERIODS = 2
 SHORTEST = 3
 FEW = 3
 HEX_WITH_LETTER = re.compile("(?i)[0-9a-f]{3}(?![0-9]{3})[0-9a-f]{3}$")
+NUMBERED = re.compile(r"(.*?)([0-9]{1,18})")
 
 
 def suggest(rows: pd.DataFrame, claimed: coded.Mask, audit: Audit) -> None:
@@ -31,15 +32,18 @@ def suggest(rows: pd.DataFrame, claimed: coded.Mask, audit: Audit) -> None:
     if first.sum() > MOST_ANIMALS:
         return
     once, tagged = first & np.roll(first, -1), ~rows["_untagged"].to_numpy()
-    rows = coded.plain(rows[["_file", "_line", "animal", "_tag", "_scope", "_population", "_period", "_moment"]])
-    alone = rows["_tag"].isin(_outside_runs(rows["_tag"][first & tagged].unique())).to_numpy()
-    if alone.any() and _are_near_by_chance(rows["_tag"][first & tagged], once[first & tagged], alone[first & tagged]):
+    tags = coded.text(rows["_tag"])
+    first_tags = tags[first & tagged]
+    alone = coded.among(rows["_tag"], _outside_runs(first_tags.unique().tolist()))
+    if alone.any() and _are_near_by_chance(first_tags, once[first & tagged], alone[first & tagged]):
         alone = np.zeros_like(alone)
-    suspects = rows[once & tagged & (claimed | alone) & (rows["_tag"].str.len() >= SHORTEST)]
-    if not len(suspects):
+    is_suspect = once & tagged & (claimed | alone) & (tags.str.len() >= SHORTEST).to_numpy()
+    if not is_suspect.any():
         return
+    rows = coded.plain(rows[["_file", "_line", "animal", "_tag", "_scope", "_population", "_period", "_moment"]])
+    suspects = rows[is_suspect]
     known = rows[tagged & ~rows["_tag"].isin(suspects["_tag"][~claimed[rows.index.get_indexer(suspects.index)]])]
-    pairs = _neighbours(suspects["_tag"], known["_tag"].unique())
+    pairs = _neighbours(suspects["_tag"], known["_tag"].unique().tolist())
     near = suspects.merge(pd.DataFrame(pairs, columns=["_tag", "_tag_known"], dtype="str"))
     near = near.merge(known.add_suffix("_known"), on="_tag_known")
     near = near[(near["_population"] == near["_population_known"]) & (near["_scope"] == near["_scope_known"])]
@@ -95,7 +99,7 @@ def _series_of(tag: str, is_hex: bool) -> tuple[str, int] | None:
     """The prefix and number of a tag such as R1204, or of a PIT tag such as 3DD.003C00D69C."""
     if is_hex and re.search("(?i)[0-9a-f]{6}$", tag):
         return f"{tag[:-6]}#hex", int(tag[-6:], 16)
-    found = re.fullmatch(r"(.*?)([0-9]{1,18})", tag)
+    found = NUMBERED.fullmatch(tag)
     return (f"{found[1]}#{len(found[2])}", int(found[2])) if found else None
 
 

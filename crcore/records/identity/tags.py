@@ -183,6 +183,8 @@ def _without_zeros(tags: pa.Array) -> dict[str, str]:
     lengths = pc.binary_length(tags)
     if not len(tags) or pc.min(lengths) == pc.max(lengths):
         return {}
+    if not pc.any(pc.match_substring_regex(tags, r"^0|\.0$")).as_py():
+        return {}
     numbers = pd.Series(tags.filter(pc.match_substring_regex(tags, r"^[0-9]+(\.0)?$")), dtype="str")
     is_padded = numbers.str.match(r"0[0-9]+$")
     padded, bare = numbers[is_padded], numbers[~is_padded]
