@@ -125,12 +125,6 @@ def from_rows(schema: pa.Schema, rows: Iterable[Row]) -> pa.Table:
     return pa.Table.from_struct_array(pa.array(list(rows), pa.struct(schema), from_pandas=True))
 
 
-def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """The columns of the schema, with its types."""
-    chosen = table.select(schema.names)
-    return chosen if chosen.schema == schema else chosen.cast(schema)
-
-
 def by_population(table: pa.Table) -> dict[str, pa.Table]:
     """In the order of their first rows. Any other population has an empty table."""
     names = table["population"].combine_chunks().dictionary_encode()
@@ -146,7 +140,7 @@ def assemble(parts: Iterable[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
     pieces: dict[str, list[pa.Table]] = {name: [schema.empty_table()] for name, schema in SCHEMAS.items()}
     for part in parts:
         for name in part.keys() & pieces.keys():
-            pieces[name].append(conformed(part[name], SCHEMAS[name]))
+            pieces[name].append(_conformed(part[name], SCHEMAS[name]))
     tables = {name: pa.concat_tables(listed) for name, listed in pieces.items()}
     periods = zip(*(tables["periods"][key].to_pylist() for key in _PERIOD), strict=True)
     position = {period: 2 * i for i, period in enumerate(periods)}
@@ -155,6 +149,12 @@ def assemble(parts: Iterable[Mapping[str, pa.Table]]) -> dict[str, pa.Table]:
         if len(tables[name]):
             tables[name] = tables[name].take(np.argsort(_positions(tables[name], position), kind="stable"))
     return tables
+
+
+def _conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The columns of the schema, with its types."""
+    chosen = table.select(schema.names)
+    return chosen if chosen.schema == schema else chosen.cast(schema)
 
 
 def _positions(table: pa.Table, position: Mapping[tuple[str | None, ...], int]) -> np.ndarray:

@@ -27,7 +27,7 @@ def publish(results: Mapping[str, pa.Table], folder: Path) -> None:
 def publishing(folder: Path) -> Iterator[Callable[[Mapping[str, pa.Table]], None]]:
     """A function that starts to write tables, and returns at once. All are written when the block ends.
 
-    One thread fills the database, in the order given, so its bytes are the same in every run.
+    Arrow and DuckDB work outside Python's lock, so the caller can go on. One thread alone uses the database.
     """
     (folder / "tables").mkdir(exist_ok=True)
     started: list[Future[None]] = []

@@ -7,6 +7,7 @@ Student's t interval.
 
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import log, sqrt
 from typing import NamedTuple
 
@@ -43,11 +44,11 @@ class Slope:
     """The height of the line at the mean of the years."""
     process_sd: float
 
-    @property
+    @cached_property
     def value(self) -> float:
         return float(self.weights @ self.means)
 
-    @property
+    @cached_property
     def se(self) -> float:
         return float(np.sqrt(self.weights @ (self.deviations**2 + (self.means - self.value) ** 2)))
 

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import crcore
+from crcore.series import trend
 from crcore.series.regional import combine, relative
 from crcore.series.trend import PERSISTENCE, slope
 from crcore.series.yearly import Yearly
@@ -122,3 +123,21 @@ def test_a_collapse_to_nothing_is_a_decline_over_the_years_before_it_went():
 def test_three_years_give_no_trend_and_say_why():
     found = abundance_trend(crcore.estimate(trapped({(year, 6): 80 for year in (2000, 2001, 2002)})))
     assert found.status == "not_estimable" and "4 years" in found.reason and np.isnan(found.estimate)
+
+
+def test_each_line_is_that_of_generalised_least_squares_under_its_own_covariance():
+    rng, years = np.random.default_rng(2), np.array([0, 1, 2, 5, 6, 9, 10])
+    design, values, loadings = np.vander(years - years.mean(), 2, True), rng.normal(3, 1, 7), rng.normal(0, 0.2, (7, 9))
+    errors, correlations = loadings @ loadings.T, np.array([-0.6, 0.85])[:, None, None] ** abs(years[:, None] - years)
+    shares, variances = np.array([0.25, 1, 1]), np.array([0, 0.01, 30])
+    expected = []
+    for share, variance in zip(shares, variances, strict=True):
+        for correlation in correlations:
+            covariance = share * errors + variance * correlation
+            of_line = np.linalg.inv(design.T @ np.linalg.solve(covariance, design))
+            line = of_line @ design.T @ np.linalg.solve(covariance, values)
+            loglik = stats.multivariate_normal.logpdf(values, design @ line, covariance)
+            expected.append([loglik + np.log(np.linalg.det(of_line)) / 2, *line, of_line[1, 1] ** 0.5])
+    found = np.column_stack(trend._lines(design, values, errors, correlations, shares, variances))
+    found[:, 0] += expected[0][0] - found[0, 0]  # only the differences between the likelihoods count
+    assert found == pytest.approx(np.array(expected), rel=1e-9)

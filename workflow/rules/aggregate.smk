@@ -9,7 +9,7 @@ rule aggregate:
         log_of("aggregate"),
     conda:
         "../envs/crcore.yaml"
-    threads: 1
+    threads: 2
     resources:
         mem_mb=JOBS.memory("aggregate"),
         runtime=JOBS.minutes("aggregate"),
