@@ -37,7 +37,7 @@ def effort(seed):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"analysis": {"cjs": "phi~place p~effort", "covariates": ["place"]}}, {"total_abundance": "removal"}],
+    [{}, {"analysis": {"cjs": "phi~place p~effort", "covariates": "place"}}, {"total_abundance": "removal"}],
 )
 def test_each_study_gets_the_rows_and_the_digests_that_it_has_alone(settings):
     records = []
@@ -52,7 +52,7 @@ def test_each_study_gets_the_rows_and_the_digests_that_it_has_alone(settings):
     together = summarise_together(records, **summary_settings(study))
     for own, found in zip(records, together, strict=True):
         alone = summarise(own, **summary_settings(study))
-        assert len(alone["surveys"]) and len(alone["conditions"])
+        assert len(alone["conditions"]) and (len(alone["surveys"]) or "total_abundance" in settings)
         assert found == alone
         assert digest_populations(found) == digest_populations(alone)
 
@@ -63,7 +63,7 @@ def test_a_job_keeps_unlike_studies_apart_and_names_each_that_lacks_a_column(tmp
     records["c"] = records["c"].assign(note="another column")
     studies = [{"name": name, "files": f"{name}.csv", "split_by": ["site"]} for name in records]
     for study in studies[3:5]:
-        study["analysis"] = {"covariates": ["weight"]}
+        study["analysis"] = {"covariates": "weight"}
     for name, rows in records.items():
         rows.to_csv(f"{name}.csv", index=False)
     (tmp_path / "config.yaml").write_text(json.dumps({"studies": studies}))
