@@ -71,7 +71,7 @@ def summarise(
         )
         if design == "removal" and "effort" in captures.columns + effort.columns:
             columns = list(dict.fromkeys([*columns, "effort"]))
-        of_occasions = [column for column in columns if column in effort.columns]
+        of_occasions = [column for column in columns if column in _users_columns("effort", effort)]
         of_animals = [column for column in columns if column not in of_occasions]
         _require(columns, {"captures": captures, "effort": effort}, "neither the captures nor the effort have")
         every_record = captures
@@ -124,7 +124,7 @@ def _across(
     if not any("effort" in columns for columns in theirs.values()):
         effort = effort.select(duckdb.StarExpression(), duckdb.ConstantExpression("1").alias("effort"))
     wanted = [column for column in dict.fromkeys([*needed, "effort"]) if column not in of_periods]
-    of_occasions = [column for column in wanted if column in effort.columns]
+    of_occasions = [column for column in wanted if column in _users_columns("effort", effort)]
     of_animals = [c for c in dict.fromkeys([*wanted, *if_present]) if c in theirs["captures"] and c not in of_occasions]
     _view(tables["captures"], "captures", "traits", of_animals, "open_")
     _view(effort, "effort", "conditions", of_occasions, "open_")

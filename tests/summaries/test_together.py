@@ -57,6 +57,14 @@ def test_each_study_gets_the_rows_and_the_digests_that_it_has_alone(settings):
         assert digest_populations(found) == digest_populations(alone)
 
 
+def test_a_column_named_place_is_the_users_own_and_not_our_name_for_where_traps_were_set():
+    settings = {"split_by": ["site"], "analysis": {"covariates": "place", "cjs": "phi~place p~1"}}
+    study, sources = read_study(captures(0), None, settings)
+    summary = summarise(ingest(study, sources), **summary_settings(study))
+    assert summary["statistics"]["trait_names"][0].as_py() == ["place"]
+    assert {value for each in summary["encounters"]["traits"].to_pylist() for (value,) in each} == {"0", "1", "2"}
+
+
 def test_a_job_keeps_unlike_studies_apart_and_names_each_that_lacks_a_column(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     records = {name: captures(seed) for seed, name in enumerate("abcdef")}
