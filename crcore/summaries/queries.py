@@ -6,11 +6,11 @@ from pathlib import Path
 
 import duckdb
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from crcore.config.spatial_models import SECR_TERMS
 from crcore.errors import InputError, suggestion
 from crcore.models.likelihood.specification import WITH_DEATHS
+from crcore.results.tables import read
 
 OF_SPACE = ("repeats", "trapped_with", "arrays", "habitats")
 RECORDS = ("captures", "trapping", "effort", "covariates")
@@ -71,7 +71,7 @@ def summarise(
         )
         if design == "removal" and "effort" in captures.columns + effort.columns:
             columns = list(dict.fromkeys([*columns, "effort"]))
-        of_occasions = [column for column in columns if column in effort.columns]
+        of_occasions = [column for column in columns if column in _users_columns("effort", effort)]
         of_animals = [column for column in columns if column not in of_occasions]
         _require(columns, {"captures": captures, "effort": effort}, "neither the captures nor the effort have")
         every_record = captures
@@ -107,7 +107,7 @@ def summarise(
 
 
 def _as_table(source: Path | pa.Table) -> pa.Table:
-    return pq.read_table(source) if isinstance(source, Path) else source
+    return read(source) if isinstance(source, Path) else source
 
 
 def _across(
@@ -124,7 +124,7 @@ def _across(
     if not any("effort" in columns for columns in theirs.values()):
         effort = effort.select(duckdb.StarExpression(), duckdb.ConstantExpression("1").alias("effort"))
     wanted = [column for column in dict.fromkeys([*needed, "effort"]) if column not in of_periods]
-    of_occasions = [column for column in wanted if column in effort.columns]
+    of_occasions = [column for column in wanted if column in _users_columns("effort", effort)]
     of_animals = [c for c in dict.fromkeys([*wanted, *if_present]) if c in theirs["captures"] and c not in of_occasions]
     _view(tables["captures"], "captures", "traits", of_animals, "open_")
     _view(effort, "effort", "conditions", of_occasions, "open_")
