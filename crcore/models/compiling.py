@@ -26,6 +26,8 @@ IndexMatrix = Annotated[NDArray[np.int64], np.int64, 2]
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 _DECLARED: list["compiled[..., Any]"] = []
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+"""A division by 0 gives infinity or NaN. No function is called from C, which would take longer to compile."""
 
 
 class compiled(Generic[Arguments, Result]):
@@ -52,9 +54,9 @@ class compiled(Generic[Arguments, Result]):
         self._function.__qualname__ = f"{self._function.__name__}_{_stamp(self._function)}"
         code: Callable[Arguments, Result]
         with suppress(OSError, RuntimeError, EOFError, pickle.UnpicklingError):
-            code = numba.njit(signature, cache=True, error_model="numpy")(self._function)
+            code = numba.njit(signature, cache=True, **OPTIONS)(self._function)
             return code
-        code = numba.njit(signature, error_model="numpy")(self._function)  # the cache is damaged, or cannot be written
+        code = numba.njit(signature, **OPTIONS)(self._function)  # the cache is damaged, or cannot be written
         return code
 
     @property

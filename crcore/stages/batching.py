@@ -73,7 +73,7 @@ def first_jobs(run: Run, redone: Sequence[str] = (), results: Path = Path()) -> 
     ingest = pack([Job([i], 0.1 + 0.3 * sizes[i], 8 * sizes[i]) for i in unread], run.workers, run.is_warm)
     reader = {study: number for number, job in enumerate(ingest) for study in job.items}
     summarise = [
-        Job([i], 0.2 + 0.3 * sizes[i], 16 * sizes[i], [reader[i]] if i in reader else [])
+        Job([i], 0.03 + 0.1 * sizes[i], 16 * sizes[i], [reader[i]] if i in reader else [])
         for i, study in enumerate(run.studies)
         if i in reader or lacks("summaries", study.summaries)
     ]
