@@ -7,7 +7,6 @@ is one period's or one interval's is that same estimate, with its own interval.
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from math import isclose, prod
 from statistics import fmean, median
 
@@ -69,19 +68,19 @@ def _mean_abundance(chain: Chain, periods: Sequence[int], usable: Sequence[int])
         least = seen if chain.emigration else known
         limits = intervals.count_limits(size.value - least, size.se**2)
         fewest, most = (round(limit * len(parts)) / len(parts) for limit in limits)  # a mean of whole animals
-        size = replace(size, lower=min(least + fewest, size.value), upper=max(least + most, size.value))
+        size = size.but(lower=min(least + fewest, size.value), upper=max(least + most, size.value))
     lower = size.lower
     may_be_away = chain.method == "robust" or chain.emigration
     if not may_be_away and size.value >= known - 1e-6:
         lower = min(max(lower, known), size.value)
     # The periods with no estimate may have held no more than the animals known alive.
     least = (lower * len(usable) + float(alive[periods].sum() - alive[usable].sum())) / len(periods)
-    return _inherit(replace(size, lower=min(lower, least), errors=errors), parts)
+    return _inherit(size.but(lower=min(lower, least), errors=errors), parts)
 
 
 def _raised(size: Estimate, known: float) -> Estimate:
     """The upper limit rises by as much as the estimate, whose own value stays in `uncapped`."""
-    return replace(size, value=known, lower=known, upper=size.upper + known - size.value).with_doubt(RAISED)
+    return size.but(value=known, lower=known, upper=size.upper + known - size.value).with_doubt(RAISED)
 
 
 def survival(chain: Chain, timeline: Timeline, year: int, annual: bool) -> Estimate:
@@ -137,7 +136,7 @@ def _product(parts: Sequence[Estimate], powers: Sequence[float], by_likelihood: 
         se = max(mean * found.se / rate / total, intervals.NEGLIGIBLE)
         limits = intervals.probability_limits(mean, se, trials=mean * (1 - mean) / se**2)
         lower, upper = max(lower, limits[0] ** total), min(upper, limits[1] ** total)
-    return replace(found, lower=lower, upper=upper)
+    return found.but(lower=lower, upper=upper)
 
 
 def recruitment(chain: Chain, timeline: Timeline, year: int) -> Estimate:

@@ -1,7 +1,6 @@
 """Turns a fitted quantity into estimates, each with the interval and the cautions that suit it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -49,13 +48,13 @@ def estimates(quantity: str, fitted: FittedQuantity, known_alive: Floats, with_e
                 Reason("partial_average", "leaves out models that fit well but cannot estimate it")
             )
         if with_errors:
-            estimate = replace(estimate, errors=_named_errors(fitted, i))
+            estimate = estimate.but(errors=_named_errors(fitted, i))
         yield estimate
 
 
 def growth(sizes: Sequence[Estimate], abundance: FittedQuantity) -> Iterator[Estimate]:
     """Yields the ratio of each abundance to the one before. `abundance` supplies their covariance."""
-    sizes = [replace(size, errors={}) if size.errors else size for size in sizes]
+    sizes = [size.but(errors={}) if size.errors else size for size in sizes]
     for (before, after), cv in zip(pairwise(sizes), _cvs_of_growth(sizes, abundance).tolist(), strict=True):
         if lack := lacking_abundance(before, after):
             yield lack

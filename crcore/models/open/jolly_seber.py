@@ -16,7 +16,7 @@ interval, and all that builds on the estimate, take a zero count as one half and
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from math import sqrt
 
@@ -67,7 +67,7 @@ class Sample:
     @property
     def published(self) -> "Sample":
         """The same sample, with the variances as they are published."""
-        return replace(self, floor=0)
+        return Sample(self.i, self.n, self.m, self.R, self.r, self.z, floor=0)
 
     @property
     def q(self) -> float:
@@ -165,8 +165,8 @@ def _abundance(now: Sample, first: bool, last: bool) -> Estimate:
     # Up to 3 more marked animals caught later, but not now, are consistent with the z that was seen.
     ceiling = now.n * (now.m + (now.z + 3) * now.R / now.r) / now.m
     size = intervals.abundance(now.N, standard_error(errors) ** 2, now.n, lambda: ceiling)
-    size = _as_published(replace(size, errors=errors), sum(now.published.abundance_variances.values()))
-    size = replace(size, lower=min(max(size.lower, float(now.n + now.z)), size.value))
+    size = _as_published(size.but(errors=errors), sum(now.published.abundance_variances.values()))
+    size = size.but(lower=min(max(size.lower, float(now.n + now.z)), size.value))
     return size.with_doubt(FEW_RECAPTURES) if min(now.m, now.r) < FEW else size
 
 
@@ -223,7 +223,7 @@ def _recruitment(now: Sample, then: Sample) -> Estimate:
 
 
 def _as_published(estimate: Estimate, variance: float) -> Estimate:
-    found = replace(estimate, se=sqrt(max(variance, 0)))
+    found = estimate.but(se=sqrt(max(variance, 0)))
     if found.se < standard_error(estimate.errors) / 2 and not found.cautions:
         return found.with_caution(
             Reason(

@@ -1,7 +1,6 @@
 """Pollock's (1982) robust design: closed abundance, Jolly-Seber survival, and recruitment from both."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from math import sqrt
 
@@ -16,7 +15,7 @@ from crcore.models.statistics import OpenStatistics
 def robust_adhoc(counts: OpenStatistics, closed: Sequence[Estimate], model: str | None) -> Chain:
     """`closed` holds each period's abundance under `model`. They are independent, but for their SHARED error."""
     pooled = jolly_seber(counts)
-    sizes = [replace(size, errors=_errors(size, i)) for i, size in enumerate(closed)]
+    sizes = [size.but(errors=_errors(size, i)) for i, size in enumerate(closed)]
     recruitment = list(pooled.recruitment)
     for now, then in pairwise(samples(counts)):
         before, after, rate = sizes[now.i], sizes[then.i], pooled.survival[now.i]

@@ -13,6 +13,8 @@ from crcore.stages.warm import client
 IS_POSSIBLE = sys.platform == "linux"
 """Windows cannot fork, and the system libraries of macOS do not survive it."""
 ARROWS_ALLOCATOR = "JE_ARROW_MALLOC_CONF"
+KEEPING_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+"""glibc would otherwise hand a fit's arrays back to the system at each step, and ask for them again at the next."""
 
 
 @contextmanager
@@ -31,7 +33,7 @@ def warm_process(is_wanted: bool = True) -> Iterator[dict[str, str]]:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
-                    env=os.environ | _without_threads(),
+                    env=KEEPING_MEMORY | os.environ | _without_threads(),
                 )
                 stack.enter_context(process)
                 found[client.FOLDER] = folder
