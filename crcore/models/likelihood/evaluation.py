@@ -141,10 +141,12 @@ class Evaluation:
         """
         at_a_time = max(NUMBERS_A_PASS // len(self._node_values), FEWEST_GAINS_A_PASS)
         if gains.shape[1] > at_a_time:
-            passes = (gains[:, start : start + at_a_time].copy() for start in range(0, gains.shape[1], at_a_time))
-            return np.hstack(
-                [self._covariances(counted, count, marks, some, variance_of_never_caught) for some in passes]
-            )
+            found = np.empty((count, gains.shape[1]))
+            for start in range(0, gains.shape[1], at_a_time):
+                some = slice(start, start + at_a_time)
+                own = gains[:, some].copy()
+                found[:, some] = self._covariances(counted, count, marks, own, variance_of_never_caught)
+            return found
 
         means = self._mean_gains(marks, gains)
         at_nodes = self._classes.change_at_nodes(means) if self._classes else np.zeros(means.shape)

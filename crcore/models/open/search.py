@@ -83,11 +83,13 @@ class Candidate:
         """Returns what the model reports at its maximum, and its effects, with their errors."""
         best, penalised = self.fit.best.coefficients, self.fit.penalised.coefficients
         with np.errstate(all="ignore"):
-            first, second = self.likelihood.at(best), self.likelihood.at(penalised)
+            evaluation = self.likelihood.at(best)
+            at_best = self.graph.quantities.at(self.model, evaluation) | self._effects_at(best)
+            chance_errors, evaluation = evaluation.chance_errors, self.likelihood.at(penalised)
             if self.likelihood.is_costly:
-                second.chance_errors = first.chance_errors
-            at_best = self.graph.quantities.at(self.model, first) | self._effects_at(best)
-            at_penalised = self.graph.quantities.at(self.model, second) | self._effects_at(penalised)
+                evaluation.chance_errors = chance_errors
+            at_penalised = self.graph.quantities.at(self.model, evaluation) | self._effects_at(penalised)
+            del evaluation  # in a long series it is large, and the errors need room
             return with_errors(at_best, at_penalised, self.fit, c_hat)
 
     def says_the_same_as(self, other: "Candidate") -> bool:
