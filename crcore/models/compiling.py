@@ -35,6 +35,7 @@ class compiled(Generic[Arguments, Result]):
 
     def __init__(self, function: Callable[Arguments, Result]) -> None:
         self._function = function
+        self._file = Path(getfile(function)).read_bytes()  # now, as an upgrade may replace it before the first call
         self._types = [kind for name, kind in get_annotations(function).items() if name != "return"]
         update_wrapper(self, function)
         _DECLARED.append(self)
@@ -51,13 +52,26 @@ class compiled(Generic[Arguments, Result]):
         import numba
 
         signature = [tuple(_numba_type(kind) for kind in self._types)]
-        self._function.__qualname__ = f"{self._function.__name__}_{_stamp(self._function)}"
+        self._function.__qualname__ = f"{self._function.__name__}_{_stamp(self)}"
         code: Callable[Arguments, Result]
         with suppress(OSError, RuntimeError, EOFError, pickle.UnpicklingError):
             code = numba.njit(signature, cache=True, **OPTIONS)(self._function)
             return code
         code = numba.njit(signature, **OPTIONS)(self._function)  # the cache is damaged, or cannot be written
         return code
+
+    @property
+    def sources(self) -> bytes:
+        """All that the machine code is made from. numba itself notices a change only in the function's own file."""
+        kinds = get_annotations(self._function).values()
+        sources = self._file + repr((OPTIONS, [getattr(kind, "_fields", ()) for kind in kinds])).encode()
+        for name in self._function.__code__.co_names:
+            used = self._function.__globals__.get(name)
+            if isinstance(used, compiled) and used is not self:
+                sources += used.sources
+            elif isinstance(used, int | float):
+                sources += repr(used).encode()
+        return sources
 
     @property
     def _numba_type_(self) -> object:
@@ -73,7 +87,7 @@ def load_all() -> None:
         _ = function.machine_code
 
 
-def _stamp(function: Callable[..., Any]) -> str:
+def _stamp(function: compiled[..., Any]) -> str:
     """Names the function's files in the cache, which nodes of several kinds may write to at once.
 
     numba replaces a file in one step, but lists all the kinds of processor in one index. With an index for each, and
@@ -84,20 +98,7 @@ def _stamp(function: Callable[..., Any]) -> str:
 
     processor = cpu_target.target_context.codegen().magic_tuple()
     made_with = repr((processor, numba.__version__, np.__version__)).encode()
-    return hashlib.sha256(made_with + _sources(function)).hexdigest()[:12]
-
-
-def _sources(function: Callable[..., Any]) -> bytes:
-    """All that the function's machine code is made from. numba itself notices a change only in its own file."""
-    sources = Path(getfile(function)).read_bytes()
-    sources += repr([getattr(kind, "_fields", ()) for kind in get_annotations(function).values()]).encode()
-    for name in function.__code__.co_names:
-        used = function.__globals__.get(name)
-        if isinstance(used, compiled) and used._function is not function:
-            sources += _sources(used._function)
-        elif isinstance(used, int | float):
-            sources += repr(used).encode()
-    return sources
+    return hashlib.sha256(made_with + function.sources).hexdigest()[:12]
 
 
 def _numba_type(kind: Any) -> object:
