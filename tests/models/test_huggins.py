@@ -110,6 +110,24 @@ def test_the_cost_is_that_of_the_distinct_histories_and_counts_scale_the_estimat
     assert fitted(many).abundance["mt"].value == approx(10**6 * fitted(histories).abundance["mt"].value)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_with_millions_of_animals_an_occasion_that_catches_all_puts_mt_at_the_catch(seed):
+    caught = np.array([[0, 1, 0], [1, 1, 0], [0, 1, 1], [1, 1, 1]]) > 0
+    count = np.random.default_rng(seed).integers(10**6, 10**8, 4)
+    assert fitted(Histories(caught, np.zeros(4, dtype=bool), count)).abundance["mt"].value == count.sum()
+
+
+@pytest.mark.parametrize("times", [10**5, 10**6, 10**7])
+def test_with_millions_of_animals_every_model_has_the_maximum_that_it_has_with_hundreds(times):
+    models = [Candidate(base) for base in MODELS]
+    for seed in range(20):
+        histories = trapped(400, 6, seed, heterogeneity=0.8)
+        few, _ = fit_candidates(histories, models, [])
+        many, _ = fit_candidates(replace(histories, count=histories.count * times), models, [])
+        assert [fit.converged for fit in many] == [fit.converged for fit in few]
+        assert [fit.loglik / times for fit in many] == approx([fit.loglik for fit in few], abs=1e-4)
+
+
 def test_models_that_cannot_be_identified_are_left_out_with_the_reason():
     found = fitted(trapped(200, 2, 5, p=0.5))
     assert {line.model for line in found.compared} == {"m0", "mt", "mb"}

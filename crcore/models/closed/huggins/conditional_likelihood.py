@@ -93,15 +93,16 @@ def history_terms(
     for k in range(kinds):
         kind = trials.starts[pattern] + k
         first_captures, recaptures = min(trials.times[kind], 1), max(trials.times[kind] - 1, 0)
-        # It was at risk in the cells from 0 up to a, and from b up to c.
-        a = trials.last_unmarked[kind] + 1
-        b, c = t + a, t + trials.last_at_risk[kind] + 1
+        # It was at risk in the cells before `unmarked_end`, and from `marked_start` until before `marked_end`.
+        unmarked_end = trials.last_unmarked[kind] + 1
+        marked_start, marked_end = t + unmarked_end, t + trials.last_at_risk[kind] + 1
 
         of_captures = first_captures * spread[UNMARKED] + recaptures * spread[MARKED]
         highest = -np.inf
         for node in range(nodes):
-            at_risk = missing[a, node] + (missing[c, node] - missing[b, node])
-            posterior[k, node] = log_weights[node] + z[node] * of_captures + at_risk
+            while_marked = missing[marked_end, node] - missing[marked_start, node]
+            while_at_risk = missing[unmarked_end, node] + while_marked
+            posterior[k, node] = log_weights[node] + z[node] * of_captures + while_at_risk
             highest = max(highest, posterior[k, node])
         total = 0.0
         for node in range(nodes):
@@ -114,8 +115,9 @@ def history_terms(
         for i in range(size):
             of_captures = first_captures * by_z[UNMARKED, i] + recaptures * by_z[MARKED, i]
             for node in range(nodes):
-                at_risk = missing_score[a, i, node] + (missing_score[c, i, node] - missing_score[b, i, node])
-                scores[i, k, node] = z[node] * of_captures + at_risk
+                while_marked = missing_score[marked_end, i, node] - missing_score[marked_start, i, node]
+                while_at_risk = missing_score[unmarked_end, i, node] + while_marked
+                scores[i, k, node] = z[node] * of_captures + while_at_risk
         if design.mixture:
             scores[-1, k, 0], scores[-1, k, 1] = -np.exp(log_weights[1]), np.exp(log_weights[0])
     return p, log_probability, posterior, scores

@@ -12,7 +12,7 @@ from crcore.models.closed.huggins.conditional_likelihood import MARKED, Design, 
 from crcore.models.closed.huggins.design import informative, occasion_design, quadrature_nodes, standardise
 from crcore.models.closed.huggins.inverse import invert
 from crcore.models.closed.huggins.maximum import maximise, summarise
-from crcore.models.closed.huggins.prior import EFFORT_PRIOR, EFFORT_TERM, PRIOR, TYPICAL_LOGIT, Prior
+from crcore.models.closed.huggins.prior import EFFORT_PRIOR, EFFORT_TERM, NO_SPREAD, PRIOR, TYPICAL_LOGIT, Prior
 from crcore.models.closed.huggins.trials import trials_of
 from crcore.models.histories import Histories
 from crcore.models.statistics import Counts, Floats
@@ -21,6 +21,8 @@ VAGUE = 9.0
 """An effect with a larger variance, in logits for one SD of its covariate, is not estimable."""
 MIXTURE_STARTS = (-1.5, 0.0, 1.5)
 """The logits of the share of the second class from which a mixture is fitted."""
+TOLERANCE, PENALISED_TOLERANCE = {"none": 1e-7, "normal": 1e-5, "mixture": 1e-5}, 1e-3
+"""Those of the search for a maximum. Without a penalty, it depends on the form of heterogeneity."""
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,8 @@ class Layout:
         has_time = "t" in candidate.base
         has_behaviour = "b" in candidate.base and self.any_released
         usable = self.usable_with_time if has_time else self.usable_without_time
-        columns = np.flatnonzero([True] + [has_time] * (self.t - 1) + [has_behaviour] + usable)
+        intercept, time_contrasts = True, [has_time] * (self.t - 1)
+        columns = np.flatnonzero([intercept, *time_contrasts, has_behaviour, *usable])
 
         if candidate.heterogeneity == "none":
             added, z, log_weights = [], np.zeros(1), np.zeros(1)
@@ -173,7 +176,9 @@ class Layout:
 
         mean = np.array([self.prior_mean[k] for k in columns] + [0.0] * len(added))
         sd = np.array([self.prior_sd[k] for k in columns] + [PRIOR[name] for name in added])
-        return Model(columns, design, Prior(mean, 1 / sd**2, spread if added else -1), Prior(mean, np.zeros(size), -1))
+        prior = Prior(mean, precision=1 / sd**2, spread_index=spread if added else NO_SPREAD)
+        no_prior = Prior(mean, precision=np.zeros(size), spread_index=NO_SPREAD)
+        return Model(columns, design, prior, no_prior)
 
 
 # Periods without covariates share their layouts.
@@ -201,14 +206,12 @@ class Family:
         model, trials = self.layout.model(candidate), self.trials
         design, prior = model.design, model.prior if penalised else model.no_prior
         is_simple = candidate.heterogeneity == "none"
-        tolerance = 1e-3 if penalised else 1e-7 if is_simple else 1e-5
+        tolerance = PENALISED_TOLERANCE if penalised else TOLERANCE[candidate.heterogeneity]
 
-        first, *others = self._starts.get(candidate.name) or self._choose_starts(candidate, model)
-        theta, value, covariance, converged, summary = maximise(first, design, trials, prior, tolerance)
-        for start in others:
-            _, other_value, *_ = again = maximise(start, design, trials, prior, tolerance)
-            if other_value > value:
-                theta, value, covariance, converged, summary = again
+        starts = self._starts.get(candidate.name) or self._choose_starts(candidate, model)
+        maxima = [maximise(start, design, trials, prior, tolerance) for start in starts]
+        heights = [value for _, value, _, _, _ in maxima]
+        theta, value, covariance, converged, summary = maxima[heights.index(max(heights))]
 
         if is_simple and penalised:
             self._without_heterogeneity[candidate.base] = theta

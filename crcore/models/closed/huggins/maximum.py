@@ -10,6 +10,8 @@ from crcore.models.compiling import Matrix, Vector, compiled
 from crcore.models.fitting import LONGEST_STEP, TRUSTED_STEP
 
 MOST_STEPS = 40
+LEAST_ROUNDING, ROUNDING_A_CAPTURE = 1e-10, 1e-13
+"""How much of the log-likelihood may be lost in rounding: at least, and for each capture."""
 Summary = tuple[float, float, float, float, float]
 """The log prior, the effective parameters, the animals missed, their variance, and the prior's part of that."""
 
@@ -21,8 +23,16 @@ def maximise(
     """The parameters, the penalised log-likelihood, the covariance, whether the search converged, and the summary.
 
     It has converged once the squared length of its next step, in standard errors, is below `tolerance`. A step that
-    fails to climb is shortened.
+    fails to climb is shortened. With millions of captures, rounding may hide a gain as small as the tolerance, and the
+    search then ends at the least gain that it can see.
     """
+    captures = 0.0
+    for pattern in range(len(trials.captures)):
+        for cell in range(trials.captures.shape[1]):
+            captures += trials.captures[pattern, cell]
+    rounding = max(ROUNDING_A_CAPTURE * captures, LEAST_ROUNDING)
+    tolerance = max(tolerance, rounding)
+
     size = len(start)
     best, step, covariance = start, np.zeros(size), np.zeros((size, size))
     value, gain, longest = -np.inf, np.inf, 0.0
@@ -32,7 +42,7 @@ def maximise(
             trial[i] = best[i] + step[i]
         height, gradient, information = log_likelihood(trial, design, trials)
         penalty, prior_gradient, prior_curvature = log_prior(trial, prior)
-        climbed = height + penalty >= value - 1e-10
+        climbed = height + penalty >= value - rounding
         for i in range(size):
             gradient[i] += prior_gradient[i]
             information[i, i] += prior_curvature[i]
@@ -60,14 +70,13 @@ def maximise(
     if converged and longest < TRUSTED_STEP:  # the last step is taken on trust, unless it runs along a ridge
         value += gain / 2
         for i in range(size):
-            step[i] += best[i]
-        best = step
+            best[i] += step[i]
     return best, value, covariance, converged, summarise(best, covariance, design, trials, prior)
 
 
 @compiled
 def summarise(theta: Vector, covariance: Matrix, design: Design, trials: Trials, prior: Prior) -> Summary:
-    """The variance is by the delta method."""
+    """What the model says at theta. The variance of the animals missed is by the delta method."""
     penalty, _, prior_curvature = log_prior(theta, prior)
     missed, gradient, variance = animals_missed(theta, design, trials)
     effective_parameters, prior_variance = float(len(theta)), 0.0

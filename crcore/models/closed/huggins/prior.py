@@ -14,6 +14,7 @@ TYPICAL_LOGIT = -1.0
 PRIOR = {"intercept": 1.5, "time": 0.5, "behaviour": 1.0, "covariate": 0.6, "spread": 0.65, "split": 0.8, "share": 1.0}
 EFFORT_TERM, EFFORT_PRIOR = "log(effort)", (1.0, 0.25)
 """Capture is expected to rise about in proportion to effort: the mean and SD of that slope."""
+NO_SPREAD = -1
 
 
 class Prior(NamedTuple):
@@ -26,7 +27,7 @@ class Prior(NamedTuple):
     precision: Vector
     """All are 0 if the model is not penalised."""
     spread_index: int
-    """Which parameter has the Rayleigh prior, or -1 if none has."""
+    """Which parameter has the Rayleigh prior, or NO_SPREAD."""
 
 
 @compiled
