@@ -66,9 +66,8 @@ class CapturesWithinPeriods:
 
         # An animal is at risk of a first capture until it has one, and of recapture from the next occasion on.
         changes = count(kind, 0, 0, seen.count) - count(kind, self._first_capture + 1, 0, seen.count)
-        changes += count(kind, self._first_capture + 1, 1, seen.count) - count(
-            kind, self._last_at_risk + 1, 1, seen.count
-        )
+        changes += count(kind, self._first_capture + 1, 1, seen.count)
+        changes -= count(kind, self._last_at_risk + 1, 1, seen.count)
         at_risk = changes.cumsum(axis=1)
 
         encounter = np.repeat(np.arange(len(kind)), seen.times)
