@@ -6,6 +6,7 @@ import pytest
 from conftest import ROOT
 from hidden_lives import candidate_of, differences, every_history, lives, loglik
 from pytest import approx
+from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
 import crcore
@@ -68,6 +69,40 @@ def fitted(histories, counts, method, model, **settings):
     analysis = {"cjs": "none", "popan": "none", "c_hat": 1, method: model}
     found = crcore.estimate(histories, frequencies=counts, analysis=analysis, **settings).estimates
     return found[(found.method == method) & (found.model == "average")]
+
+
+def compared(counts, model):
+    analysis = {"cjs": "none", "popan": "none", "c_hat": 1, "pradel": model}
+    found = crcore.estimate(list(counts), frequencies=list(counts.values()), analysis=analysis).models
+    return found[found.method == "pradel"].iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("histories", "counts", "model"),
+    [
+        ("0100 1000 1110 1111 0001 1100", [1, 4, 1, 2, 4, 3], "phi~time p~1 growth~time"),
+        ("1011 1111 0110 1101 0100 1100 0101 0010 1001 1010", [3, 2, 2, 1, 2, 1, 1, 1, 1, 1], "phi~1 p~1 growth~1"),
+    ],
+)
+def test_a_period_with_no_new_animal_can_leave_growth_without_a_maximum(histories, counts, model):
+    """The likelihood rises until fewer than no unmarked animals would be left."""
+    assert compared(dict(zip(histories.split(), counts, strict=True)), model).codes == "no_maximum"
+
+
+def test_the_search_steps_back_from_fewer_than_no_unmarked_animals_and_finds_the_maximum():
+    counts = {"1101": 1, "1000": 4, "1100": 1, "0100": 1, "0110": 1, "0011": 1, "0010": 1}
+
+    def minus_loglik(theta):
+        phi, p, growth = (np.full(size, rate) for size, rate in zip((3, 4, 3), theta, strict=True))
+        entry = entry_from(phi, growth - phi)
+
+        def chance(history):
+            return sum(lives([int(mark) for mark in history], entry, phi, p).values())
+
+        return -sum(count * np.log(chance(history) / (1 - chance("0000"))) for history, count in counts.items())
+
+    best = minimize(minus_loglik, [0.5, 0.6, 0.7], method="Nelder-Mead")
+    assert compared(counts, "phi~1 p~1 growth~1").loglik == approx(-best.fun, abs=1e-3)
 
 
 def test_with_losses_the_full_model_gives_jollys_estimates_from_opencrs_counts_of_the_voles(shared):

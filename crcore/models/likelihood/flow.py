@@ -28,7 +28,11 @@ class Edges(NamedTuple):
 def values_and_shares(
     edges: Edges, powers: SparseRows, constants: Vector, log_probabilities: Vector, nodes: int
 ) -> tuple[Vector, Vector]:
-    """Returns the value of each node, and each edge's share of its parent's value."""
+    """Returns the value of each node, and each edge's share of its parent's value.
+
+    A sum below 0, as of Pradel's unmarked animals if growth is far below survival, lies outside the model. It is given
+    as NaN, so that the search steps back.
+    """
     parent, child = edges
     values, shares = np.zeros(nodes), np.zeros(len(parent))
     values[0] = 1.0
@@ -41,7 +45,7 @@ def values_and_shares(
             shares[edge] = probability * constants[edge] * max(values[child[edge]], TINY)
             values[parent[edge]] += shares[edge]
     for node in range(nodes):
-        values[node] = max(values[node], TINY)
+        values[node] = max(values[node], TINY) if values[node] >= 0 else np.nan
     for edge in range(len(parent)):
         shares[edge] /= values[parent[edge]]
     return values, shares
