@@ -201,3 +201,11 @@ def test_a_region_has_the_true_survival_that_its_populations_share():
     assert set(rows.method) == {"true_survival"} and set(rows.populations) == {2}
     assert (np.abs(rows.estimate - each[0][1][rows.year].to_numpy()) < 2.6 * rows.se).all()
     assert found.changes.query("region == 'North' and quantity == 'survival' and span == 'all'").change.item() == "fell"
+
+
+def test_a_survival_that_the_only_model_fixes_has_no_series_and_says_why():
+    events, _ = simulate(Ringing(years=5, marked=200), seed=1)
+    found = crcore.estimate(events, design="recovery", analysis={"recovery": "phi=0.65 r~1"})
+    assert set(found.timeseries.codes) == {"fixed_value"}
+    reporting = found.estimates.query("quantity == 'reporting_probability'").iloc[0]
+    assert reporting.lower < 0.12 < reporting.upper

@@ -16,6 +16,7 @@ from crcore.models.estimate import Estimate
 from crcore.models.fates import random_years
 from crcore.models.fates.defaults import model_of_the_series
 from crcore.models.fates.doubts import Evidence
+from crcore.models.likelihood.interval_estimates import FIXED
 from crcore.models.likelihood.specification import DEFAULT, Model
 from crcore.models.likelihood.unfit import Unfit
 from crcore.models.open.final_estimates import SURVIVAL
@@ -68,7 +69,7 @@ def _add_models(rows: Rows, marked: Marked, evidence: Evidence, names: list[str]
         found = with_doubts(found, evidence, own_weights, c_hat)
         rows["estimates"] += rows_of_estimates(marked, found, {"method": method, "model": name})
         if name == findings.annual:
-            survival = found[SURVIVAL]
+            survival = found.get(SURVIVAL) or _none(marked, FIXED)
     if not series_model:
         _add_series(
             rows, marked, survival, {"method": method, "model": findings.annual, "applies_to": survivors(weights)}
