@@ -12,9 +12,10 @@ from contextlib import chdir
 from pathlib import Path
 from statistics import median
 
+import duckdb
+
 from crcore.stages.batching import first_jobs
 from crcore.stages.preparing import prepare
-from crcore.stages.storing import fetch
 
 ROUNDS, TIMES, MEGABYTES = 5, 3, 2000
 # Two million animals at 40 sites, each there for three of 60 bouts of five nights. The rows are in order of date.
@@ -56,8 +57,7 @@ def main() -> int:
         run.save_jobs("ingest", first_jobs(run)["ingest"])
         job = ("-m", "crcore.stages", "ingest", run.name, "0")
         rounds = [(measure(*job), measure("-c", DUCKDB, COPY)) for _ in range(ROUNDS)]
-        (file,) = fetch("records", run.studies[0].records, "inputs").to_pylist()
-        rows, used = file["rows"], file["used"]
+        rows, used = duckdb.sql("SELECT rows, used FROM 'work/records/*/inputs.parquet'").fetchall()[0]
     ours, bare = (median(pair[i][0] for pair in rounds) for i in (0, 1))
     peak, ratios = max(pair[0][1] for pair in rounds), sorted(a[0] / b[0] for a, b in rounds)
     print(f"{rows:,} records, {used:,} used: {ours:.1f} s and {peak:.0f} MB (target {MEGABYTES} MB)")

@@ -107,7 +107,7 @@ def compare(folder):
 
 
 def pieces(results):
-    return {path for kind in ("closed", "chains", "pools") for path in results.glob(f"work/{kind}/*/estimates.arrow")}
+    return {path for kind in ("closed", "chains", "pools") for path in results.glob(f"work/{kind}/*/estimates.parquet")}
 
 
 if __name__ == "__main__":

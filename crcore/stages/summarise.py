@@ -14,7 +14,7 @@ from crcore.config.stage_settings import summary_settings
 from crcore.errors import InputError
 from crcore.stages import digesting, work
 from crcore.stages.run import Run, StudyRun
-from crcore.stages.storing import AS_PARQUET, fetch, file, store
+from crcore.stages.storing import LONG_TABLES, fetch, file, store
 from crcore.summaries import together
 from crcore.summaries.queries import OF_SOME_STUDIES, RECORDS, summarise
 
@@ -54,7 +54,7 @@ def _opened(task: StudyRun) -> Opened:
     stored = work.contents("records", task.records)
     files = {name: file("records", task.records, name) for name in (*RECORDS, *OF_SOME_STUDIES)}
     files = {name: path for name, path in files.items() if path.name in stored}
-    long = {name: path for name, path in files.items() if name in AS_PARQUET}
+    long = {name: path for name, path in files.items() if name in LONG_TABLES}
     cells = sum(shape.num_rows * shape.num_columns for shape in map(pq.read_metadata, long.values()))
     stands_alone = cells > MOST_CELLS / 2 or not together.can_share(settings)
     records = {

@@ -62,8 +62,8 @@ def test_two_small_pools_share_a_job_and_equal_those_fitted_in_memory(first_run)
 
 def chained_sites(folder):
     """The key of each site's own models across periods."""
-    files = (folder / "results/work/chains").glob("*/timeseries.arrow")
-    return {pd.read_feather(file).population[0].partition("/")[0]: file.parent.name for file in files}
+    files = (folder / "results/work/chains").glob("*/timeseries.parquet")
+    return {pd.read_parquet(file).population[0].partition("/")[0]: file.parent.name for file in files}
 
 
 def test_a_change_at_one_site_redoes_that_site_and_its_pool_alone_and_equals_a_fresh_run(folder):
