@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -69,7 +70,8 @@ def _sheet(book: Any, name: str, table: pa.Table, widest: int) -> None:
     for j, (field, column) in enumerate(zip(table.schema, table.columns, strict=True)):
         look, write, width = "0.0%" if field.name in SHARES.get(name, ()) else "0.000", sheet.write_number, 11
         if field.type == tables.TEXT:
-            look, write, width = "@", sheet.write_string, min((pc.max(pc.utf8_length(column)).as_py() or 0) + 2, widest)
+            look, write = "@", partial(_write_text, sheet)
+            width = min((pc.max(pc.utf8_length(column)).as_py() or 0) + 2, widest)
         elif field.type != tables.REAL:
             look = "yyyy-mm-dd" if field.type == tables.DATE else "0"
             write = {tables.DATE: sheet.write_datetime, pa.bool_(): sheet.write_boolean}.get(field.type, write)
@@ -88,3 +90,11 @@ def _sheet(book: Any, name: str, table: pa.Table, widest: int) -> None:
             sheet.conditional_format(1, j, len(table), j, rule)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), table.num_columns - 1)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    """XlsxWriter 3.2 would take a text within <r> and </r> for XML of its own. Given in pieces, it is escaped."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, column, text, style)

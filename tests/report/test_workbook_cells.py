@@ -5,11 +5,15 @@ import zipfile
 from datetime import date, datetime
 from io import BytesIO
 from math import inf, nan
+from xml.etree import ElementTree
 
 import pyarrow as pa
 import xlsxwriter
+from python_calamine import CalamineWorkbook
 
 from crcore.report import cells
+from crcore.report.workbook import write_workbook
+from crcore.results.tables import SCHEMAS, from_rows
 
 AWKWARD = pa.table(
     {
@@ -52,3 +56,14 @@ def test_every_part_of_the_workbook_is_as_xlsxwriter_would_have_written_it():
     filled = BytesIO()
     cells.fill(workbook(cells.samples), SHEETS, filled)
     assert parts(filled) == parts(workbook(lambda column: column))
+
+
+def test_a_name_that_looks_like_xml_or_a_formula_is_read_back_as_it_was(tmp_path):
+    names = ["<r>a & b</r>", "<r></r>", "=1+1", "{=A1}", '</c><c r="A2">']
+    results = {name: schema.empty_table() for name, schema in SCHEMAS.items()}
+    results["populations"] = from_rows(SCHEMAS["populations"], [{"study": name} for name in names])
+    write_workbook(results, "Title", tmp_path / "results.xlsx")
+    for text in parts(tmp_path / "results.xlsx").values():
+        assert not ElementTree.fromstring(text).findall(".//{*}f")
+    rows = CalamineWorkbook.from_path(str(tmp_path / "results.xlsx")).get_sheet_by_name("populations").to_python()
+    assert [row[0] for row in rows] == ["study", *names]
