@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from timing import ROOT, Table, Timing, afresh, release_in
+from timing import ROOT, Table, Timing, afresh, fill_cache, first_run, release_in
 
 
 def middle(timings: list[Timing]) -> Timing:
@@ -38,6 +38,7 @@ def tables_of(results: Path) -> dict[str, bytes]:
 
 def main(turns: int) -> int:
     shared = Path(os.environ.get("CRCORE_REFERENCE_DATA", ROOT.parent / "shared")).resolve()
+    fill_cache()
     with tempfile.TemporaryDirectory() as temporary:
         folder, demo = Path(temporary), ROOT / "config" / "config.yaml"
         release, table = release_in(folder), Table()
@@ -45,6 +46,8 @@ def main(turns: int) -> int:
             its_demo = release / "config" / "config.yaml"
             race(table, "The release's demo", its_demo, its_demo, release, folder, turns)
         race(table, "Today's demo", demo, its_demo if release else demo, release, folder, turns)
+        first = first_run(demo, folder / "first")
+        print(f"| Today's demo, as the first run after installing | | | {first} |")
         afresh(demo, folder / "one core", cores=1)
         on_one, on_two = tables_of(folder / "one core"), tables_of(folder / "today")
         table.tell("Files that differ on 1 and 2 cores", sum(on_one[name] != on_two[name] for name in on_two), 0)

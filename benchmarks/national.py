@@ -8,12 +8,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections import Counter
 from pathlib import Path
 from statistics import median
 
 import pandas as pd
-from timing import Table, afresh, release_in, run, timed
+from timing import Table, Timing, afresh, fill_cache, release_in, run, timed
 
 import crcore
 
@@ -22,7 +21,8 @@ SAMPLE = 1
 """The studies on which R is timed."""
 PATIENCE = 30
 """R is stopped once it has taken this many times as long."""
-IMPORTS = "import crcore.stages.run, crcore.stages.{}"
+EMPTY_JOBS = 40
+"""The cost of starting one more job is measured over about this many."""
 
 
 def write_study(path: Path, seed: int, size: int, years: int) -> int:
@@ -55,10 +55,25 @@ def bare_snakemake(folder: Path) -> float:
     return median(timed(sys.executable, "-m", "snakemake", "--cores", 2, cwd=folder).seconds for _ in range(5))
 
 
-def start_up(jobs: Counter[str], snakemake: float) -> float:
-    """Snakemake's start, and each job's start and imports, counted as if none ran beside other work."""
-    imports = {name: timed(sys.executable, "-c", IMPORTS.format(name)).seconds for name in jobs}
-    return snakemake + sum(count * imports[name] for name, count in jobs.items())
+def empty_run(folder: Path, units_per_job: int) -> Timing:
+    """A whole run, one job at a time, with next to nothing to read or fit: one animal a year."""
+    folder.mkdir(exist_ok=True)
+    records = [f"{year},{2020 - year}-06-01" for year in range(EMPTY_JOBS)]
+    (folder / "records.csv").write_text("\n".join(["animal,date", *records]))
+    study = {"name": "empty", "files": "records.csv", "analysis": dict.fromkeys(("cjs", "popan", "robust"), "none")}
+    (folder / "config.yaml").write_text(json.dumps({"studies": [study], "units_per_job": units_per_job}))
+    timings = [afresh(folder / "config.yaml", folder / "results", cores=1) for _ in range(3)]
+    return sorted(timings, key=lambda took: took.seconds)[1]
+
+
+def start_up(folder: Path, jobs: int) -> float:
+    """The seconds that a run of so many jobs takes with no work in them, counted as if no two started at once.
+
+    That is the start of the command, of Snakemake and of the warm process, and each job's scheduling and forking.
+    """
+    few, many = empty_run(folder, units_per_job=EMPTY_JOBS), empty_run(folder, units_per_job=1)
+    one_more = (many.seconds - few.seconds) / (many.jobs.total() - few.jobs.total())
+    return few.seconds + one_more * (jobs - few.jobs.total())
 
 
 def r_script(folder: Path, patience: float) -> float | None:
@@ -76,6 +91,7 @@ def r_script(folder: Path, patience: float) -> float | None:
 
 
 def main(studies: int) -> int:
+    fill_cache()
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         whole, sample, results = folder / "whole", folder / "sample", folder / "results"
@@ -91,7 +107,7 @@ def main(studies: int) -> int:
         table.tell("As one study, times the time", together.seconds / full.seconds, 1.3, str(together))
         table.tell("As one study, largest process, GB", together.megabytes / 1000, 2)
 
-        starting = start_up(full.jobs, snakemake)
+        starting = start_up(folder / "empty", full.jobs.total())
         table.tell("Start-up, share of the run", starting / full.seconds, 0.2, f"{starting:.1f} s")
         idle = median(run(config, results).seconds for _ in range(3))
         table.tell("Idle rerun, in Snakemake starts", idle / snakemake, 3, f"{idle:.2f} s and {snakemake:.2f} s")

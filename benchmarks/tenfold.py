@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
-from timing import Table, Timing, afresh
+from timing import Table, Timing, afresh, fill_cache
 
 import crcore
 
@@ -62,6 +62,7 @@ def cost(make: Callable[[int], tuple[pd.DataFrame, dict]], size: int) -> Timing:
 
 
 def main() -> int:
+    fill_cache()
     table = Table()
     for make, size in ((periods, 100), (animals, 1000), (populations, 10), (sites_in_a_pool, 10)):
         small, large = cost(make, size), cost(make, 10 * size)

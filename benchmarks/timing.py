@@ -7,9 +7,11 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import tempfile
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest.mock import patch
 
 ROOT = Path(__file__).parent.parent
 RELEASE = "8006a9b"
@@ -20,6 +22,12 @@ start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+"""
+COMPILING = """
+from crcore.models.compiling import load_all
+from crcore.stages.warm.importing import import_fitting
+import_fitting()
+load_all()
 """
 
 
@@ -74,6 +82,17 @@ def run(config: Path, results: Path, cores: int = 2, source: Path | None = None)
 def afresh(config: Path, results: Path, cores: int = 2, source: Path | None = None) -> Timing:
     shutil.rmtree(results, ignore_errors=True)
     return run(config, results, cores, source)
+
+
+def fill_cache() -> None:
+    """Only the first run after installing compiles the models, so no other is timed with that."""
+    timed(sys.executable, "-P", "-c", COMPILING)
+
+
+def first_run(config: Path, results: Path) -> Timing:
+    """With an empty cache of compiled code."""
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        return afresh(config, results)
 
 
 def release_in(folder: Path) -> Path | None:
