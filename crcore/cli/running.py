@@ -51,7 +51,7 @@ def run_workflow(
         stops_early = asking.has_flag(extra, ("--until", "-U", "--omit-from", "-O"))
         if not extra and provenance.is_current(run, results):
             print("Nothing has changed since the last run.", file=sys.stderr)
-        elif _carry_out(engine, arguments, variables, run, results, log):
+        elif _carry_out(engine, arguments, variables, run, results, log, cores):
             return _explain_failure(results, log)
         elif stops_early or not provenance.is_current(run, results):
             print(f"Snakemake was told to stop early, or the archive has changed since it began. Its log is {log}.")
@@ -89,13 +89,19 @@ def _summarise(results: Path) -> None:
 
 
 def _carry_out(
-    engine: Engine, arguments: Sequence[str], variables: dict[str, str], run: Run, results: Path, log: Path
+    engine: Engine,
+    arguments: Sequence[str],
+    variables: dict[str, str],
+    run: Run,
+    results: Path,
+    log: Path,
+    cores: int | None,
 ) -> int:
     """Runs Snakemake into its log. Returns its exit status."""
     engine.start()
     is_local = str(PROFILES / "slurm") not in arguments
     # Snakemake is the first to end, so that interrupted jobs have a moment to tidy up.
-    with snakemake_log.begin(log) as file, warm_process(is_local) as to_warm_process, engine:
+    with snakemake_log.begin(log) as file, warm_process(is_local, cores) as to_warm_process, engine:
         lines = engine.run(arguments, variables | to_warm_process, run)
         from crcore.cli.progress import follow  # while Snakemake starts
 

@@ -67,6 +67,11 @@ class compiled(Generic[Arguments, Result]):
         return numba.typeof(self.machine_code)
 
 
+def declared() -> list[compiled[..., Any]]:
+    """Every compiled function that has been imported, folder by folder, so that those which call each other adjoin."""
+    return sorted(_DECLARED, key=lambda function: function.__module__)
+
+
 def load_all() -> None:
     """Compiles every function that has been imported, or loads it from the cache."""
     for function in _DECLARED:

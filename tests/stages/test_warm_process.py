@@ -29,7 +29,7 @@ from crcore.stages import job
 from crcore.stages.warm import __main__, importing
 job.run_job = lambda arguments: exec(arguments[2], {})
 importing._import = lambda stage: exec(sys.argv[2], {"stage": stage})
-__main__.main(sys.argv[1])
+__main__.main(sys.argv[1], cores=2)
 """
 """A warm process whose jobs run the code that they are given, and whose imports are the code of its last argument."""
 SLEEP = "import os, time; print(os.getpid(), flush=True); time.sleep(60)"
@@ -182,10 +182,29 @@ def test_every_stage_is_served_from_a_private_folder_and_refuses_a_run_of_other_
     assert not folder.exists()
 
 
+def test_the_threads_that_an_old_duckdb_starts_on_import_do_not_cost_the_warm_process():
+    program = """
+import duckdb
+from crcore.stages.warm import forking, importing
+duckdb.execute("SET threads = 3")
+assert forking.has_threads()
+importing._import("summarise")
+assert not forking.has_threads()
+"""
+    subprocess.run([sys.executable, "-c", program], env=os.environ | starting._without_threads(), check=True)
+
+
+def hear_the_terminal():
+    """The tests may run under nohup, or in the background."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 @contextmanager
 def running(archive, *options):
     variables = os.environ | {"TMPDIR": str(archive / "tmp")}
-    with psutil.Popen([*RUN, *options], cwd=archive, env=variables, start_new_session=True) as process:
+    session = {"start_new_session": True, "preexec_fn": hear_the_terminal}
+    with psutil.Popen([*RUN, *options], cwd=archive, env=variables, **session) as process:
         yield process
 
 
@@ -205,12 +224,12 @@ def started_as(leader, word):
     return None
 
 
-@pytest.mark.parametrize("how", ["kill the command", "interrupt", "kill Snakemake", "kill a job"])
+@pytest.mark.parametrize("how", ["kill the command", "interrupt", "hang up", "kill Snakemake", "kill a job"])
 def test_a_run_that_is_stopped_leaves_no_process_lock_or_socket(archive, how):
     with running(archive) as command:
         one_job = until(lambda: started_as(command, "ingest"))
-        if how == "interrupt":
-            os.killpg(command.pid, signal.SIGINT)
+        if how in ("interrupt", "hang up"):
+            os.killpg(command.pid, signal.SIGINT if how == "interrupt" else signal.SIGHUP)
         elif how == "kill a job":
             one_job.kill()
         else:

@@ -44,6 +44,7 @@ def test_each_study_gets_the_rows_and_the_digests_that_it_has_alone(settings):
     for seed, rows in enumerate([300, 20, 500]):
         given = {"split_by": ["site", "species"], "effort": effort(seed), **settings}
         caught = captures(seed, rows)
+        caught["place"] += 10 * seed  # so that the same code stands for another value in each study
         if "total_abundance" in settings:
             caught = caught.drop_duplicates(["animal", "period"])
         study, sources = read_study(caught, None, given)

@@ -1,4 +1,5 @@
-"""`python -m crcore.stages.warm FOLDER` serves jobs until its standard input closes, and then removes its sockets."""
+"""`python -m crcore.stages.warm FOLDER CORES` serves jobs until its standard input closes, and then removes its
+sockets. What it prints is for the user."""
 
 import gc
 import os
@@ -6,6 +7,7 @@ import signal
 import socket
 import sys
 from contextlib import suppress
+from functools import partial
 
 from crcore.stages import work
 from crcore.stages.warm import client, forking
@@ -20,14 +22,14 @@ def listen(folder: int, stage: str) -> socket.socket:
     return listener
 
 
-def main(path: str) -> None:
+def main(path: str, cores: int) -> None:
     gc.disable()  # imports leave hardly any cycles to collect
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # Ctrl-C is for the command and the jobs
+    signal.pthread_sigmask(signal.SIG_BLOCK, forking.FROM_THE_TERMINAL)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     folder = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
     try:
         listeners = {stage: listen(folder, stage) for stage in work.RULES}
-        forking.hand_over(import_stages, listeners, work.RULES)
+        forking.hand_over(partial(import_stages, cores=cores), listeners, work.RULES)
         sys.stdin.buffer.read()
     finally:
         # The folder goes first. That tells a job which is cut short not to start again by itself.
@@ -39,4 +41,4 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], int(sys.argv[2]))

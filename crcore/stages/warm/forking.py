@@ -12,12 +12,18 @@ from typing import NoReturn
 
 Listeners = dict[str, socket.socket]
 """The socket of each stage that a process has yet to serve."""
+FROM_THE_TERMINAL = (signal.SIGINT, signal.SIGHUP)
+"""Ctrl-C and a closed terminal are for the command and the jobs. The warm process stays to tidy up after them."""
 PR_SET_PDEATHSIG = 1
+
+
+def has_threads() -> bool:
+    return len(os.listdir("/proc/self/task")) > 1
 
 
 def fork(task: Callable[[], object], name: str) -> BaseProcess:
     """A lock that another thread held would stay locked in the child, so a process that has threads gives up."""
-    if len(os.listdir("/proc/self/task")) > 1:
+    if has_threads():
         raise RuntimeError("A library has started a thread, so it is not safe to fork.")
     parent = os.getpid()
 

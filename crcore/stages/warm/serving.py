@@ -15,7 +15,7 @@ from multiprocessing.process import BaseProcess
 from crcore.stages import job
 from crcore.stages.warm import software
 from crcore.stages.warm.client import STREAMS
-from crcore.stages.warm.forking import Listeners, fork
+from crcore.stages.warm.forking import FROM_THE_TERMINAL, Listeners, fork
 
 
 def serve(listeners: Listeners) -> None:
@@ -68,7 +68,7 @@ def _run(
     os.environb.update(variables)
     tempfile.tempdir = None
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, FROM_THE_TERMINAL)
     gc.enable()
     if software.has_changed():
         sys.exit(job.OTHER_SOFTWARE)

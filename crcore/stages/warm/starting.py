@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from tempfile import TemporaryDirectory
@@ -16,7 +17,7 @@ ARROWS_ALLOCATOR = "JE_ARROW_MALLOC_CONF"
 
 
 @contextmanager
-def warm_process(is_wanted: bool = True) -> Iterator[dict[str, str]]:
+def warm_process(is_wanted: bool = True, cores: int | None = None) -> Iterator[dict[str, str]]:
     """Yields the environment variables by which a job finds it: none, if it was not started.
 
     It ends when its standard input closes, as that does however this process ends.
@@ -26,16 +27,31 @@ def warm_process(is_wanted: bool = True) -> Iterator[dict[str, str]]:
         if is_wanted and IS_POSSIBLE:
             with suppress(OSError):
                 folder = stack.enter_context(TemporaryDirectory(prefix="crcore-warm-", ignore_cleanup_errors=True))
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "crcore.stages.warm", folder],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ | _without_threads(),
-                )
-                stack.enter_context(process)
+                stack.enter_context(_start(folder, cores or len(os.sched_getaffinity(0))))
                 found[client.FOLDER] = folder
         yield found
+
+
+def _start(folder: str, cores: int) -> "subprocess.Popen[bytes]":
+    reading, writing = os.pipe()
+    threading.Thread(target=_pass_on, args=(reading,), daemon=True).start()
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "crcore.stages.warm", folder, str(cores)],
+            stdin=subprocess.PIPE,
+            stdout=writing,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | _without_threads(),
+        )
+    finally:
+        os.close(writing)
+
+
+def _pass_on(pipe: int) -> None:
+    """By way of this process's own stream, so that a line appears above the progress bar."""
+    with open(pipe, errors="replace") as lines:
+        for line in lines:
+            print(line, end="", file=sys.stderr, flush=True)
 
 
 def _without_threads() -> dict[str, str]:
