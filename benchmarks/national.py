@@ -56,9 +56,9 @@ def bare_snakemake(folder: Path) -> float:
 
 
 def empty_run(folder: Path, units_per_job: int) -> Timing:
-    """A whole run, one job at a time, with next to nothing to read or fit: one animal a year."""
+    """A whole run, one job at a time, with next to nothing to read or fit: two nights and two animals a year."""
     folder.mkdir(exist_ok=True)
-    records = [f"{year},{2020 - year}-06-01" for year in range(EMPTY_JOBS)]
+    records = [f"{year}-{night},{2020 - year}-06-0{night}" for year in range(EMPTY_JOBS) for night in (1, 2)]
     (folder / "records.csv").write_text("\n".join(["animal,date", *records]))
     study = {"name": "empty", "files": "records.csv", "analysis": dict.fromkeys(("cjs", "popan", "robust"), "none")}
     (folder / "config.yaml").write_text(json.dumps({"studies": [study], "units_per_job": units_per_job}))
