@@ -42,6 +42,7 @@ from crcore.results.comparing import Changes
 from crcore.results.tables import ROUTINE, Row
 
 FIRST_ROWS = 30
+STATIC = Path(__file__).with_name("static")
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,9 @@ class Context:
 def write_report(results: Mapping[str, pa.Table], context: Context, folder: Path) -> None:
     """The workbook has a thread of its own, as much of its time goes to packing it."""
     title = context.archive.title or "Population monitoring"
-    shutil.copytree(Path(__file__).with_name("static"), folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in STATIC.iterdir():  # `copytree` would make the folder read-only where the installation is
+        shutil.copyfile(path, folder / path.name)
     with ThreadPoolExecutor(1) as beside:
         workbook = beside.submit(write_workbook, results, title, folder / "results.xlsx")
         _write_pages(results, context, title, folder)
