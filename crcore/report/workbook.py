@@ -61,7 +61,7 @@ def write_workbook(results: Mapping[str, pa.Table], title: str, path: Path) -> N
 
 
 def _table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> pa.Table:
-    return pa.table(dict(zip(headers, zip(*rows, strict=True), strict=True)))
+    return pa.table({header: [row[j] for row in rows] for j, header in enumerate(headers)})
 
 
 def _sheet(book: Any, name: str, table: pa.Table, widest: int) -> None:

@@ -124,7 +124,9 @@ def _lines(
     """
     whiten = np.linalg.inv(np.linalg.cholesky(errors))
     strengths, axes = np.linalg.eigh(whiten @ correlations @ whiten.T)
-    one, x, y = (whiten @ column @ axes for column in (*design.T, values))
+    one = whiten @ design[:, 0] @ axes
+    x = whiten @ design[:, 1] @ axes
+    y = whiten @ values @ axes
     weights = 1 / (shares[:, None, None] + variances[:, None, None] * np.maximum(strengths, 0))
 
     def product(first: Floats, second: Floats) -> Floats:

@@ -112,7 +112,10 @@ class Run:
         try:
             yield
         except InputError as error:
-            (self.folder / f"{study.records}.failed").write_text(json.dumps(str(error)), encoding="ascii")
+            self.note_failure(study, error)
+
+    def note_failure(self, study: StudyRun, error: InputError) -> None:
+        (self.folder / f"{study.records}.failed").write_text(json.dumps(str(error)), encoding="ascii")
 
     def failures(self) -> dict[str, str]:
         """The studies that could not be read so far, and why."""

@@ -98,7 +98,7 @@ class Schedule:
         return lambda wildcards, attempt: batching.minutes(self.job(stage, wildcards), attempt)
 
     def priority(self, stage: str) -> Callable[[Any], float] | int:
-        """The seconds of a job and of the longest that waits for it. Those come first that might else end last."""
+        """A job's seconds, plus those of the longest job that waits for it, so that no long job starts late."""
         if tuple(map(int, snakemake.__version__.split(".")[:2])) < PRIORITIES_BY_JOB:
             return 0
 

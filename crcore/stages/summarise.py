@@ -39,10 +39,9 @@ def run(whole: Run, job: int, megabytes: int) -> None:
     for alike in _alike(_opened(task) for task in tasks if task.name not in failures):
         try:
             summaries = _summarise(whole, alike, megabytes)
-        except InputError:  # the settings name a column that these studies all lack
+        except InputError as error:  # the settings name a column that these studies all lack
             for study in alike:
-                with whole.noting_failure(study.task):
-                    raise
+                whole.note_failure(study.task, error)
             continue
         for study, made in zip(alike, summaries, strict=True):
             digests = json.dumps(digesting.digest_populations(made))

@@ -39,7 +39,9 @@ def open_statistics(periods: Sequence[Row]) -> OpenStatistics:
 def histories(row: Row) -> Histories:
     kinds = row["histories"] or ()
     caught = np.zeros((len(kinds), row["occasions"]), dtype=bool)
-    caught.put([i * row["occasions"] + j - 1 for i, kind in enumerate(kinds) for j in kind["caught"]], True)
+    history_of_capture = [i for i, kind in enumerate(kinds) for _ in kind["caught"]]
+    occasion_of_capture = [j - 1 for kind in kinds for j in kind["caught"]]
+    caught[history_of_capture, occasion_of_capture] = True
     lost, count = (np.array([kind[name] for kind in kinds], dtype=np.int64) for name in ("lost", "animals"))
     return Histories(caught, lost > 0, count)
 

@@ -65,4 +65,5 @@ def _parted(table: pa.Table, studies: int) -> list[pa.Table]:
     names = pc.utf8_replace_slice(labelled, 0, DIGITS, "")
     table = table.set_column(table.column_names.index("population"), "population", names)
     counts = np.bincount(study_of_row, minlength=studies)
-    return list(map(table.slice, (counts.cumsum() - counts).tolist(), counts.tolist()))
+    starts = counts.cumsum() - counts
+    return [table.slice(start, count) for start, count in zip(starts, counts, strict=True)]
