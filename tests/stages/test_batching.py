@@ -36,5 +36,5 @@ def test_snakemake_starts_the_longest_job_first(write, tmp_path):
     (folder,) = tmp_path.glob("work/runs/*")
     jobs = Run.load(folder.name, tmp_path).jobs("ingest", tmp_path)
     started = re.findall(r"output: \S+/ingest\.(\d+)\.done", (tmp_path / "logs" / "snakemake.log").read_text())
-    seconds = [jobs[int(number)].seconds for number in started]
+    seconds = [round(jobs[int(number)].seconds, 2) for number in started]  # as priorities are
     assert len(seconds) >= 4 and seconds == sorted(seconds, reverse=True)
