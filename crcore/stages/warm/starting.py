@@ -14,6 +14,8 @@ from crcore.stages.warm import client
 IS_POSSIBLE = sys.platform == "linux"
 """Windows cannot fork, and the system libraries of macOS do not survive it."""
 ARROWS_ALLOCATOR = "JE_ARROW_MALLOC_CONF"
+KEEPING_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+"""glibc would otherwise hand a fit's arrays back to the system at each step, and ask for them again at the next."""
 
 
 @contextmanager
@@ -41,7 +43,7 @@ def _start(folder: str, cores: int) -> "subprocess.Popen[bytes]":
             stdin=subprocess.PIPE,
             stdout=writing,
             stderr=subprocess.DEVNULL,
-            env=os.environ | _without_threads(),
+            env=KEEPING_MEMORY | os.environ | _without_threads(),
         )
     finally:
         os.close(writing)
