@@ -35,6 +35,16 @@ __main__.main(sys.argv[1], cores=2)
 SLEEP = "import os, time; print(os.getpid(), flush=True); time.sleep(60)"
 
 
+@pytest.fixture(autouse=True)
+def _hearing_the_terminal():
+    """The tests may run under nohup, or in the background. What they start would then ignore these signals too."""
+    handlers = {signal.SIGINT: signal.default_int_handler, signal.SIGHUP: signal.SIG_DFL}
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    yield
+    for number, handler in before.items():
+        signal.signal(number, handler)
+
+
 def until(condition):
     deadline = time.monotonic() + 120
     while not (found := condition()):
@@ -194,17 +204,10 @@ assert not forking.has_threads()
     subprocess.run([sys.executable, "-c", program], env=os.environ | starting._without_threads(), check=True)
 
 
-def hear_the_terminal():
-    """The tests may run under nohup, or in the background."""
-    for number in (signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
-
-
 @contextmanager
 def running(archive, *options):
     variables = os.environ | {"TMPDIR": str(archive / "tmp")}
-    session = {"start_new_session": True, "preexec_fn": hear_the_terminal}
-    with psutil.Popen([*RUN, *options], cwd=archive, env=variables, **session) as process:
+    with psutil.Popen([*RUN, *options], cwd=archive, env=variables, start_new_session=True) as process:
         yield process
 
 
