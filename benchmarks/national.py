@@ -97,11 +97,14 @@ def main(studies: int) -> int:
         whole, sample, results = folder / "whole", folder / "sample", folder / "results"
         records, snakemake, release = write_archive(whole, studies), bare_snakemake(folder), release_in(folder)
         config, table = whole / "config.yaml", Table()
+        # The machine's speed drifts, so today's crcore runs both before and after the release.
+        first = release and afresh(config, results)
         before = release and afresh(config, results, source=release)
         full = afresh(config, results)
         print(f"| {studies} studies, {records:,} records, {full.jobs.total()} jobs | | | {full} |")
         if before:
-            table.tell("Share of the release's time", full.seconds / before.seconds, 1 / 3, f"the release: {before}")
+            share = (first.seconds + full.seconds) / 2 / before.seconds
+            table.tell("Share of the release's time", share, 1 / 3, f"the release: {before}; before it: {first}")
         table.tell("Largest process, GB", full.megabytes / 1000, 2)
         together = afresh(write_as_one_study(whole, studies), folder / "as one")
         table.tell("As one study, times the time", together.seconds / full.seconds, 1.3, str(together))
