@@ -99,7 +99,7 @@ class _Ascent:
         if not height >= to_beat - 1e-10 or evaluation.rounding_near_certainty > MOST_ROUNDING:
             return None
         gradient = evaluation.gradient(self._prior)
-        information, is_finite = _damped_information(self._hessians.at(evaluation, gradient), gradient, FLAT)
+        information, is_finite = _damped_information(self._hessians.at(evaluation, gradient), gradient)
         if not is_finite:
             return None
         _, step, is_not_concave = dposv(information.T, gradient, lower=True)
@@ -134,7 +134,7 @@ class _Ascent:
 
 
 @compiled
-def _damped_information(hessian: Matrix, gradient: Vector, least: float) -> tuple[Matrix, bool]:
+def _damped_information(hessian: Matrix, gradient: Vector) -> tuple[Matrix, bool]:
     """Adds curvature, so that a ridge or a boundary cannot take over the step while the rest is unsettled.
 
     How much follows the largest gain that any one coefficient has left, with a step of at most 1. It also says whether
@@ -147,10 +147,10 @@ def _damped_information(hessian: Matrix, gradient: Vector, least: float) -> tupl
             information[i, j] = -hessian[i, j]
             is_finite &= abs(hessian[i, j]) < inf
         steepness = abs(gradient[i])
-        largest_gain = max(largest_gain, steepness**2 / max(abs(hessian[i, i]), steepness + least))
+        largest_gain = max(largest_gain, steepness**2 / max(abs(hessian[i, i]), steepness + FLAT))
         is_finite &= steepness < inf
     for i in range(size):
-        information[i, i] += DAMPING * largest_gain + least
+        information[i, i] += DAMPING * largest_gain + FLAT
     return information, is_finite
 
 

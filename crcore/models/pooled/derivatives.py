@@ -11,11 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from crcore.models.compiling import Matrix, Vector, compiled
+from crcore.models.likelihood.flow import TINY
 from crcore.models.pooled.batches import Batch
 from crcore.models.pooled.passes import along_paths, chances_and_shares, flow_from
 from crcore.models.statistics import Floats
-
-TINY = 1e-300
 
 
 @compiled

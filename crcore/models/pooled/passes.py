@@ -9,9 +9,8 @@ from math import exp, log
 import numpy as np
 
 from crcore.models.compiling import Indices, Matrix, Vector, compiled
+from crcore.models.likelihood.flow import TINY
 from crcore.models.likelihood.sparse_rows import SparseRows
-
-TINY = 1e-300
 
 
 @compiled
